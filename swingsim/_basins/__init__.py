@@ -1,0 +1,1 @@
+"""From starting states to outcomes: sampling, classification and statistics."""

@@ -1,0 +1,1 @@
+"""What every result holds: its network, its settings and its format version."""

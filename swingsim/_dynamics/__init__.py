@@ -1,0 +1,1 @@
+"""Integration in time: single trajectories and the ensemble engine."""

@@ -1,0 +1,60 @@
+"""The one place where the bytes of a user's file become text."""
+
+import codecs
+from pathlib import Path
+
+from swingsim._base.errors import InputError, suggestion, warn
+from swingsim._base.limits import MAX_FILE_BYTES, size_text
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, or an `InputError` that says why it cannot be had."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder, and a file is needed.")
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(f"{path}: the file has {size_text(size)}, past the limit of {size_text(MAX_FILE_BYTES)}.")
+        return path.read_bytes()
+    except FileNotFoundError:
+        neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"{path}: no such file.{suggestion(path.name, neighbours)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in any usual encoding, with every line end as ``\\n``."""
+    text = _decode(read_bytes(path), path)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}, byte {error.start}: the file starts as {encoding} but is damaged.") from None
+    if b"\0" not in data:
+        warn(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return data.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Text that is mostly ASCII has a zero in every other byte when it is UTF-16."""
+    head = data[:400]
+    for encoding, zeros, letters in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if zeros and zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return encoding
+    return None

@@ -1,0 +1,1 @@
+"""Phase-locked states: finding them, deciding winding cells, and their stability."""
