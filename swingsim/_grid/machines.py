@@ -1,0 +1,91 @@
+"""The generators of a grid as classical machines on the system base, with what had to be assumed of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swingsim._base.arrays import Bools, Complexes, Floats, Ints
+from swingsim._base.errors import counted, listing
+from swingsim._grid.checks import machine_names
+from swingsim._grid.power_flow import OperatingPoint
+
+# Typical of a thermal unit, on its own rating.
+DEFAULT_H = 5.0
+DEFAULT_D = 2.0
+DEFAULT_REACTANCE = 0.3
+SMALLEST_REACTANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Machines:
+    """One row per generator of an operating point. With k = MBASE/SBASE and ω = 2π·base_hz:
+
+    Attributes:
+        names: ``BUS:ID``.
+        bus: The row of each machine's bus.
+        impedance: ``(ZR + jZX)/k``, with any step-up transformer that has no branch of its own. Never zero.
+        inertia: ``2Hk/ω``. It is 0 for an infinite bus.
+        damping: ``Dk/ω``.
+        emf: The voltage behind the impedance, ``V + zI``.
+        power: The mechanical power, ``Re(E conj(I))``.
+        notes: Sentences on all that was ignored or assumed of the dynamics, the grid's `machine_notes` among them.
+            Nothing has warned of them yet: whoever builds a dynamic model does.
+    """
+
+    names: tuple[str, ...]
+    bus: Ints
+    impedance: Complexes
+    inertia: Floats
+    damping: Floats
+    emf: Complexes
+    power: Floats
+    notes: tuple[str, ...]
+
+
+def machines(point: OperatingPoint) -> Machines:
+    """The machines at an operating point, with typical values for the data that no file gave."""
+    grid, generators = point.grid, point.grid.generators
+    base = generators.base_mva / grid.base_mva
+    # Many cases leave MBASE at 100 under a far larger output. Typical values on that base would describe no machine.
+    rating = np.maximum(base, abs(point.generation))
+    no_h, no_d, no_impedance = np.isnan(generators.h), np.isnan(generators.d), np.isnan(generators.impedance)
+
+    impedance = np.where(no_impedance, 1j * DEFAULT_REACTANCE / rating, generators.impedance / base)
+    impedance = (impedance + generators.step_up / base) * generators.step_up_tap**2
+    ideal = impedance == 0
+    impedance[ideal] = 1j * SMALLEST_REACTANCE
+    speed = 2 * np.pi * grid.base_hz
+    terminal = point.phasors[generators.bus]
+    current = (point.generation / terminal).conj()
+    emf = terminal + impedance * current
+
+    on_rating = "on the larger of MBASE and the output"
+    assumptions = {
+        f"Assumed H = {DEFAULT_H:g} s, {on_rating}, for {{}} with no inertia given": no_h,
+        f"Assumed D = {DEFAULT_D:g}, {on_rating}, for {{}} with no inertia or damping given": no_h & no_d,
+        "Assumed D = 0 for {} with no damping given": ~no_h & no_d,
+        f"Assumed a source reactance of {DEFAULT_REACTANCE:g}, {on_rating}, for {{}} with none given": no_impedance,
+        "Used a source reactance of 1.0, the PSS/E default and seldom the real value, for {}": generators.impedance
+        == 1j,
+        f"Assumed a source reactance of {SMALLEST_REACTANCE:g} for {{}} with zero impedance": ideal,
+        "Added the step-up transformer in the generator record to the source impedance of {}": generators.step_up != 0,
+        "Used data on an MBASE that is less than half the output, which suggests a wrong base, for {}": (
+            (generators.h > 0) & (abs(point.generation) > 2 * base) & (generators.base_mva != grid.base_mva)
+        ),
+    }
+    names = machine_names(grid)
+    return Machines(
+        names=tuple(names),
+        bus=generators.bus,
+        impedance=impedance,
+        inertia=2 * np.where(no_h, DEFAULT_H * rating, generators.h * base) / speed,
+        damping=np.where(no_d, DEFAULT_D * rating * no_h, generators.d * base) / speed,
+        emf=emf,
+        power=(emf * current.conj()).real,
+        notes=grid.machine_notes + tuple(_note(text, names, rows) for text, rows in assumptions.items() if rows.any()),
+    )
+
+
+def _note(text: str, names: list[str], rows: Bools) -> str:
+    chosen = [names[row] for row in np.flatnonzero(rows)]
+    return f"{text.format(counted(len(chosen), 'machine'))}: {listing(chosen, 5)}."
