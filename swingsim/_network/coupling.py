@@ -1,0 +1,120 @@
+"""The shape g of the coupling, in h(x) = a·g(x, φ). It works on numpy and on JAX arrays alike."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from swingsim._base.arrays import Floats
+from swingsim._base.errors import InputError
+from swingsim._base.jax_setup import in_float64
+
+CouplingFunction = Callable[[Any, Any], Any]
+
+
+class Shape:
+    """The Kuramoto–Sakaguchi shape g(x, φ) = sin(x − φ) + sin φ. Shapes are hashable, so JAX takes them as static."""
+
+    name = "kuramoto-sakaguchi"
+    function: CouplingFunction | None = None
+
+    def value(self, difference: Any, frustration: Any) -> Any:
+        xp = namespace(difference, frustration)
+        return xp.sin(difference - frustration) + xp.sin(frustration)
+
+    def slope(self, difference: Any, frustration: Any) -> Any:
+        """∂g/∂x."""
+        return namespace(difference, frustration).cos(difference - frustration)
+
+    def fingerprint(self) -> Floats:
+        """Values at fixed points, by which a stored result recognises the function that made it."""
+        return self.value(np.linspace(-3.0, 3.1, 48), np.tile([0.0, 0.3, -0.7], 16))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shape) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    _identity: tuple[object, ...] = ()
+
+
+class CustomShape(Shape):
+    """A user's function. It is traced once, so later changes to the variables that it reads have no effect."""
+
+    @in_float64
+    def __init__(self, function: CouplingFunction) -> None:
+        import jax
+        import jax.numpy as jnp
+        from jax.extend.core import jaxpr_as_fun
+
+        self.function = function
+        self.name = getattr(function, "__name__", type(function).__name__)
+        try:
+            zero = jnp.zeros((), jnp.float64)
+            traced = jax.make_jaxpr(lambda x, phi: jnp.reshape(function(x, phi), ()))(zero, zero)
+        except Exception as error:
+            raise InputError(
+                "coupling_function must take (difference, frustration) and return one number, using jax.numpy and "
+                f"no Python `if` on its arguments. Tracing it gave: {str(error).splitlines()[0]}"
+            ) from None
+        if traced.out_avals[0].dtype != np.float64:
+            raise InputError(f"coupling_function must return a float64, not {traced.out_avals[0].dtype}.")
+
+        def scalar(x: Any, phi: Any) -> Any:
+            return jaxpr_as_fun(traced)(x, phi)[0]
+
+        self._value = jax.jit(jnp.vectorize(scalar))
+        self._slope = jax.jit(jnp.vectorize(jax.grad(scalar)))
+        constants = tuple(np.asarray(constant).tobytes() for constant in traced.consts)
+        self._identity = (str(traced), constants, self.fingerprint().tobytes())
+
+    def value(self, difference: Any, frustration: Any) -> Any:
+        return _call(self._value, difference, frustration)
+
+    def slope(self, difference: Any, frustration: Any) -> Any:
+        return _call(self._slope, difference, frustration)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _retrace, (self.function, self.fingerprint())
+
+    def require_periodic(self, frustration: Floats) -> None:
+        """Check, on the frustrations in use, that the function is finite and has period 2π."""
+        used = np.unique(frustration)
+        phi = used[np.linspace(0, len(used) - 1, 8).astype(int), None]
+        x = np.linspace(-np.pi, np.pi, 64, endpoint=False) + 0.0123
+        here = self.value(x, phi)
+        if not np.isfinite(here).all():
+            raise InputError(f"coupling_function is not finite at x = {x[np.nonzero(~np.isfinite(here))[1][0]]:.3f}.")
+        gap = np.maximum(*(np.abs(self.value(x + turn, phi) - here) for turn in (2 * np.pi, -2 * np.pi)))
+        if not gap.max() <= 1e-9 * max(np.abs(here).max(), 1e-300):
+            raise InputError(f"coupling_function must have period 2π, but a turn changes it by {gap.max():.3g}.")
+
+
+KURAMOTO_SAKAGUCHI = Shape()
+
+
+def same_fingerprint(shape: Shape, fingerprint: Floats) -> bool:
+    return bool(np.allclose(shape.fingerprint(), fingerprint, rtol=1e-12, atol=1e-13, equal_nan=True))
+
+
+def namespace(*arrays: Any) -> Any:
+    """`jax.numpy` when any of the arrays belongs to JAX, and else `numpy`."""
+    if all(isinstance(array, np.ndarray | np.generic | float | int) for array in arrays):
+        return np
+    import jax.numpy as jnp
+
+    return jnp
+
+
+@in_float64
+def _call(function: Callable[[Any, Any], Any], difference: Any, frustration: Any) -> Any:
+    xp = namespace(difference, frustration)
+    return xp.asarray(function(*xp.broadcast_arrays(xp.asarray(difference, float), xp.asarray(frustration, float))))
+
+
+def _retrace(function: CouplingFunction, fingerprint: Floats) -> CustomShape:
+    shape = CustomShape(function)
+    if not same_fingerprint(shape, fingerprint):
+        raise InputError("coupling_function has changed since the network was made. Make the network again.")
+    return shape

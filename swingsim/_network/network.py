@@ -1,0 +1,278 @@
+"""The network: nodes, lines and their parameters."""
+
+import copy
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swingsim._base.arrays import Bools, Floats, Ints
+from swingsim._base.errors import InputError, counted, suggestion
+from swingsim._network import convert
+from swingsim._network.coupling import KURAMOTO_SAKAGUCHI, CouplingFunction, CustomShape, Shape
+from swingsim._network.cycles import CycleBasis
+from swingsim._network.model import Model
+from swingsim._network.topology import Topology
+from swingsim._network.values import NodeValues, RowError, frozen, per_node, per_row
+
+if TYPE_CHECKING:
+    import networkx
+
+_NODE_DEFAULTS = {"power": 0.0, "inertia": 0.0, "damping": 1.0, "fixed": 0.0, "theta": 0.0}
+_LINE_VALUES = ("coupling", "frustration", "coupling_back", "frustration_back")
+_REPLACEABLE = (*_NODE_DEFAULTS, *_LINE_VALUES, "coupling_function", "cycles", "position", "name")
+
+
+class Network:
+    """A connected network of oscillators, immutable and checked.
+
+        m_i θ̈_i + d_i θ̇_i = P_i − Σ_j a_ij [sin(θ_i − θ_j − φ_ij) + sin φ_ij]
+
+    Every argument is also a read-only attribute, as an array over nodes or lines. A value for the nodes is one number,
+    a sequence, or a mapping from some of their names. A value for the lines is one number or a sequence.
+
+    Args:
+        nodes: The names, which are kept as text.
+        lines: Pairs of nodes. Parallel lines stay separate.
+        power: P. It need not sum to zero.
+        inertia: m. A node with 0 is of first order, and needs damping.
+        damping: d.
+        fixed: Whether a node is an infinite bus, which keeps its angle.
+        theta: The angle of a fixed node, in radians.
+        coupling: a, as seen from the first node of a line.
+        frustration: φ in radians, as seen from the first node of a line.
+        coupling_back: a as seen from the second node. By default the same.
+        frustration_back: φ as seen from the second node. By default the same.
+        circuit: Names that tell parallel lines apart. By default "1", "2" and so on.
+        coupling_function: ``g(difference, frustration)``, which takes the place of the square bracket. It has period
+            2π in the difference, and JAX can trace it.
+        cycles: An integral cycle basis, each cycle a sequence of nodes. By default one of short cycles is built.
+        position: (node, 2) coordinates for drawing.
+        name: A title for summaries and figures.
+
+    Example:
+        >>> net = ss.Network(["a", "b", "c"], [("a", "b"), ("b", "c"), ("c", "a")], power={"a": 0.5, "c": -0.5})
+        >>> net.replace(inertia=2.0)
+        <Network: 3 nodes (3 with inertia), 3 lines, 1 cycle, lossless>
+    """
+
+    power: Floats
+    inertia: Floats
+    damping: Floats
+    fixed: Bools
+    theta: Floats
+    coupling: Floats
+    frustration: Floats
+    coupling_back: Floats
+    frustration_back: Floats
+    position: Floats | None
+    name: str
+    _topology: Topology
+    _basis: CycleBasis
+    _shape: Shape
+    # A network made from a grid sets these two: its nominal frequency in Hz, and the angles of its power flow.
+    _base_frequency: float | None = None
+    _rest: Floats | None = None
+
+    def __init__(
+        self,
+        nodes: Iterable[object],
+        lines: Iterable[Any],
+        *,
+        power: NodeValues = 0.0,
+        inertia: NodeValues = 0.0,
+        damping: NodeValues = 1.0,
+        fixed: NodeValues = False,
+        theta: NodeValues = 0.0,
+        coupling: ArrayLike = 1.0,
+        frustration: ArrayLike = 0.0,
+        coupling_back: ArrayLike | None = None,
+        frustration_back: ArrayLike | None = None,
+        circuit: Iterable[object] | None = None,
+        coupling_function: CouplingFunction | None = None,
+        cycles: Iterable[Iterable[object]] | None = None,
+        position: ArrayLike | None = None,
+        name: str = "",
+    ) -> None:
+        self.__dict__.update(_NODE_DEFAULTS, _topology=Topology(nodes, lines, circuit))
+        self._set_nodes({"power": power, "inertia": inertia, "damping": damping, "fixed": fixed, "theta": theta})
+        self._set_lines(dict(zip(_LINE_VALUES, (coupling, frustration, coupling_back, frustration_back), strict=True)))
+        self._set_rest({"coupling_function": coupling_function, "cycles": cycles, "position": position, "name": name})
+
+    @staticmethod
+    def from_networkx(graph: "networkx.Graph", **values: Any) -> "Network":
+        """The network of a graph, whose node and edge attributes have the names of the arguments of `Network`.
+
+        An edge without ``coupling`` takes its ``weight``. In a directed graph the edge i → j gives the flow that leaves
+        i, and an edge with no partner couples one way. `values` take the place of the attributes.
+
+        Example:
+            >>> import networkx
+            >>> ss.Network.from_networkx(networkx.petersen_graph(), frustration=0.1)
+            <Network: 10 nodes (first order), 15 lines, 6 cycles, lossy>
+        """
+        return Network(**convert.overridden(convert.graph_arguments(graph), _known(values)))
+
+    @staticmethod
+    def from_adjacency(matrix: Any, *, nodes: Iterable[object] | None = None, **values: Any) -> "Network":
+        """The network whose coupling a_ij is the dense or sparse `matrix`. Nodes are named from 0 by default.
+
+        ``frustration`` may be a matrix too. The other `values` are those of `Network`.
+
+        Example:
+            >>> ss.Network.from_adjacency([[0, 2], [1, 0]]).coupling_back
+            array([1.])
+        """
+        return Network(**convert.matrix_arguments(matrix, nodes, _known(values)))
+
+    def to_networkx(self) -> "networkx.MultiGraph":
+        """A graph with the parameters as attributes. An edge's ``from`` names the node that its line starts at."""
+        return convert.to_graph(self)
+
+    def replace(self, **values: Any) -> Self:
+        """A copy with other values, named as the arguments of `Network`. Nodes, lines and circuits stay.
+
+        A mapping changes only the nodes that it names. A new ``coupling`` or ``frustration`` holds in both directions,
+        unless its ``_back`` is given too.
+        """
+        changed = copy.copy(self)
+        changed._set_nodes({key: value for key, value in _known(values).items() if key in _NODE_DEFAULTS})
+        changed._set_lines({key: value for key, value in values.items() if key in _LINE_VALUES})
+        if not np.array_equal(changed.fixed, self.fixed):
+            values.setdefault("cycles", None if self._basis.given is None else self.cycles)
+        changed._set_rest(values)
+        return changed
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self._topology.names
+
+    @property
+    def lines(self) -> tuple[tuple[str, str], ...]:
+        return self._topology.lines
+
+    @property
+    def circuit(self) -> tuple[str, ...]:
+        return self._topology.circuit
+
+    @property
+    def cycles(self) -> tuple[tuple[str, ...], ...]:
+        return tuple(tuple(self.nodes[node] for node in cycle) for cycle in self._basis.members)
+
+    @property
+    def coupling_function(self) -> CouplingFunction | None:
+        return self._shape.function
+
+    def winding(self, theta: ArrayLike) -> Ints:
+        """The winding vectors (..., cycle) of angles (..., node): Σ wrap(θ_k − θ_{k+1}) / 2π around each cycle.
+
+        Example:
+            >>> ss.ring(4).winding([0.0, -1.5, -3.0, -4.5])
+            array([1])
+        """
+        angles = np.asarray(theta, float)
+        if angles.shape[-1:] != (len(self.nodes),):
+            raise InputError(f"theta must have shape (..., {len(self.nodes)}), an angle a node, not {angles.shape}.")
+        if not np.isfinite(angles).all():
+            raise InputError("theta holds values that are not finite, which have no winding vector.")
+        return self._basis.winding(angles)
+
+    def __repr__(self) -> str:
+        title = f" {self.name!r}" if self.name else ""
+        return f"<{type(self).__name__}{title}: {self._description()}>"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a network is immutable. Use network.replace({name}=...) for a changed copy.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a network is immutable.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({key: frozen(v) if isinstance(v, np.ndarray) else v for key, v in state.items()})
+
+    @property
+    def _model(self) -> Model:
+        coupling = np.concatenate([self.coupling, self.coupling_back])
+        frustration = np.concatenate([self.frustration, self.frustration_back])
+        arcs = (self._topology.source, self._topology.target, coupling, frustration)
+        return Model(*arcs, self.power, self.inertia, self.damping, self.fixed)
+
+    def _description(self) -> str:
+        heavy, held = np.count_nonzero(self.inertia[~self.fixed]), np.count_nonzero(self.fixed)
+        kinds = (f"{heavy:,} with inertia" if heavy else "first order") + (f", {held:,} fixed" if held else "")
+        if self.coupling_function is not None:
+            flows = f"coupling function {self._shape.name}"
+        else:
+            forth = self.coupling * np.exp(1j * self.frustration)
+            back = self.coupling_back * np.exp(-1j * self.frustration_back)
+            flows = "lossless" if np.allclose(forth, back, rtol=1e-12, atol=0) else "lossy"
+        sizes = f"{counted(len(self.coupling), 'line')}, {counted(len(self._basis), 'cycle')}"
+        return f"{counted(len(self.nodes), 'node')} ({kinds}), {sizes}, {flows}"
+
+    def _set_nodes(self, values: dict[str, Any]) -> None:
+        for key, value in values.items():
+            self.__dict__[key] = per_node(key, value, self._topology.index, self.__dict__[key])
+        self._refuse_nodes(~np.isin(self.fixed, (0, 1)), "has a value for fixed that is neither true nor false.")
+        self.__dict__["fixed"] = frozen(self.fixed.astype(bool))
+        self._refuse_nodes(self.inertia < 0, "has negative inertia. It must be 0 or more.")
+        self._refuse_nodes(self.damping < 0, "has negative damping. It must be 0 or more.")
+        inert = (self.inertia == 0) & (self.damping == 0) & ~self.fixed
+        self._refuse_nodes(inert, "has neither inertia nor damping. Give it one of them, or make it fixed.")
+        if self.fixed.all():
+            raise InputError("every node is fixed, so nothing can move.")
+
+    def _refuse_nodes(self, offending: Bools, cause: str) -> None:
+        if rows := np.flatnonzero(offending).tolist():
+            more = f" The same holds for {counted(len(rows) - 1, 'other node')}." if rows[1:] else ""
+            raise RowError("nodes", rows[0], f'node "{self.nodes[rows[0]]}" {cause}{more}')
+
+    def _set_lines(self, values: dict[str, Any]) -> None:
+        describe, count = self._topology.describe_line, len(self._topology.start)
+        for key in ("coupling", "frustration"):
+            back = f"{key}_back"
+            if key in values:
+                self.__dict__[key] = per_row(key, values[key], "lines", count, describe)
+            if values.get(back) is not None:
+                self.__dict__[back] = per_row(back, values[back], "lines", count, describe)
+            elif key in values or back in values:
+                self.__dict__[back] = self.__dict__[key]
+        for row in np.flatnonzero((self.coupling == 0) & (self.coupling_back == 0)).tolist():
+            raise RowError("lines", row, f"{describe(row)} has no coupling in either direction. Remove it.")
+
+    def _set_rest(self, values: dict[str, Any]) -> None:
+        if "cycles" in values:
+            self._topology.require_connected(self.fixed)
+            self.__dict__["_basis"] = CycleBasis(self._topology, self.fixed, values["cycles"])
+        if "coupling_function" in values:
+            function = values["coupling_function"]
+            self.__dict__["_shape"] = KURAMOTO_SAKAGUCHI if function is None else CustomShape(function)
+        if isinstance(self._shape, CustomShape):
+            self._shape.require_periodic(self._model.frustration)
+        if "position" in values:
+            self.__dict__["position"] = self._checked_position(values["position"])
+        if "name" in values:
+            self.__dict__["name"] = str(values["name"])
+
+    def _checked_position(self, position: Any) -> Floats | None:
+        if position is None:
+            return None
+        if np.shape(position) != (len(self.nodes), 2):
+            raise InputError(f"position must have shape ({len(self.nodes)}, 2), not {np.shape(position)}.")
+        columns = zip("xy", np.asarray(position).T, strict=True)
+        return frozen(np.column_stack([per_node(axis, column, self._topology.index, 0.0) for axis, column in columns]))
+
+
+def require_network(network: object) -> Network:
+    """`network`, when a study was given one."""
+    if not isinstance(network, Network):
+        hint = " Use grid.classical() or grid.structure_preserving()." if hasattr(network, "classical") else ""
+        raise InputError(f"network must be a Network, not a {type(network).__name__}.{hint}")
+    return network
+
+
+def _known(values: dict[str, Any]) -> dict[str, Any]:
+    for key in values:
+        if key not in _REPLACEABLE:
+            raise InputError(f'"{key}" is not a value that can be set on a network.{suggestion(key, _REPLACEABLE)}')
+    return values
