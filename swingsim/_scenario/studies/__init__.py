@@ -1,0 +1,1 @@
+"""The `[study]` table of each kind of study, and how it runs."""
