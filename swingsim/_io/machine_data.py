@@ -1,0 +1,39 @@
+"""Attach machine data, from whatever file, to the generators of a grid."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swingsim._grid.case import Grid
+
+
+@dataclass(frozen=True)
+class MachineData:
+    """What a file says of one machine, on the machine's own base. NaN leaves a value as the case has it."""
+
+    model: str
+    h: float
+    d: float = math.nan
+    reactance: float = math.nan
+    resistance: float = math.nan
+    base_mva: float = math.nan
+
+
+def with_machines(grid: Grid, by_row: dict[int, MachineData], notes: Iterable[str]) -> Grid:
+    """The grid with this data at these rows of its generator table."""
+    generators = grid.generators
+    h, d, base_mva = generators.h.copy(), generators.d.copy(), generators.base_mva.copy()
+    impedance, model = generators.impedance.copy(), generators.model.tolist()
+    for row, data in by_row.items():
+        if not math.isnan(data.base_mva):
+            # The impedance that the case gave keeps its ohms on the new base.
+            impedance[row] *= data.base_mva / base_mva[row]
+            base_mva[row] = data.base_mva
+        resistance = np.nan_to_num(impedance[row].real) if math.isnan(data.resistance) else data.resistance
+        impedance[row] = complex(resistance, impedance[row].imag if math.isnan(data.reactance) else data.reactance)
+        h[row], d[row], model[row] = data.h, data.d, data.model
+    step_up = generators.step_up * (base_mva / generators.base_mva)
+    generators = replace(generators, h=h, d=d, base_mva=base_mva, impedance=impedance, step_up=step_up, model=model)
+    return replace(grid, generators=generators, machine_notes=(*grid.machine_notes, *notes))

@@ -1,0 +1,1 @@
+"""MATPOWER cases, as MATLAB code (.m) and as saved data (.mat)."""

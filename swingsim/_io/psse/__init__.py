@@ -1,0 +1,1 @@
+"""PSS/E power-flow (RAW) and dynamics (DYR) files."""

@@ -1,0 +1,119 @@
+"""Read the machines of a PSS/E DYR file."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from swingsim._base.errors import InputError, counted, listing
+from swingsim._grid.case import Grid
+from swingsim._grid.checks import machine_names
+from swingsim._io.grid_parts import note_on
+from swingsim._io.machine_data import MachineData, with_machines
+from swingsim._io.psse.records import Record, layout, split_fields, unquoted
+from swingsim._io.text import read_text
+
+_START = "IBUS MODEL ID"
+_ROUND_ROTOR = layout(f"{_START} T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d Xl S(1.0) S(1.2)")
+_SALIENT_POLE = layout(f"{_START} T'do T''do T''qo H D Xd Xq X'd X''d Xl S(1.0) S(1.2)")
+_MACHINES = {
+    "GENCLS": layout(f"{_START} H D"),
+    "GENROU": _ROUND_ROTOR,
+    "GENROE": _ROUND_ROTOR,
+    "GENSAL": _SALIENT_POLE,
+    "GENSAE": _SALIENT_POLE,
+}
+# These only word the note. A model that none of them matches is still reported, by its name.
+_FAMILIES = {
+    "exciter": r"ES[ADS][CT]|EX|SEXS|SCRX|IEEE[TX]|IEET|IEEX|AC\d|DC\d|ST\d[A-C]|URST|REXS|BBSEX",
+    "governor": r".*GOV|IEEEG|IEESGO|GAST|WSIEG|WSHY|CRCMGV|URGS",
+    "stabilizer": r"PSS|STAB|IEEEST|IEE2ST|ST2CUT",
+    "machine model": r"GEN|CGEN|CIMTR|FRECHG",
+}
+
+
+def with_dyr(grid: Grid, path: Path) -> Grid:
+    """The grid with the machine data of a DYR file. Detailed machines become classical ones behind X'd."""
+    row_of = {name.upper(): row for row, name in enumerate(machine_names(grid))}
+    by_row: dict[int, MachineData] = {}
+    ignored: Counter[str] = Counter()
+    unknown, repeated = [], []
+    for record in _records(read_text(path), str(path)):
+        if record.kind not in _MACHINES:
+            ignored[record.kind] += 1
+            continue
+        name, data = f"{record.integer('IBUS')}:{record.text('ID', '1').upper()}", _machine(record)
+        if name not in row_of:
+            unknown.append(name)
+            continue
+        if row_of[name] in by_row:
+            repeated.append(name)
+        by_row[row_of[name]] = data
+    if not by_row:
+        raise _no_machines(grid, path, unknown, ignored)
+    reduced = Counter(data.model for data in by_row.values() if data.model != "GENCLS")
+    notes = [f"Reduced {_tally(reduced)} to classical machines, with H, D and X'd."] if reduced else []
+    notes += _ignored_notes(ignored)
+    notes += note_on("Ignored the data of {} that the case does not have", "machine", unknown)
+    notes += note_on("Used the last record of {} with several", "machine", dict.fromkeys(repeated))
+    return with_machines(grid, by_row, notes)
+
+
+def _records(text: str, file: str) -> Iterator[Record]:
+    fields: list[str] = []
+    start = 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.lstrip().startswith("@!"):
+            continue
+        more, ended = split_fields(line)
+        start = start if fields else number
+        fields += filter(None, more)
+        if ended and fields:
+            yield _named(Record(file, start, "record", fields, layout(f"{_START} USER")))
+            fields = []
+    if fields and [field.upper() for field in fields] not in (["Q"], ["0"]):
+        raise InputError(f"{file}, line {start}: this record has no closing slash. The file seems to be cut short.")
+
+
+def _named(record: Record) -> Record:
+    model = record.text("MODEL", "unnamed").upper()
+    if model == "USRMDL":
+        model = record.text("USER", model).upper()
+    elif any(unquoted(field).upper() in _MACHINES for field in record.fields[:1] + record.fields[2:]):
+        raise record.error("a machine model is named out of place. A slash or a bus number seems to be missing.")
+    return replace(record, kind=model[:24], positions=_MACHINES.get(model, record.positions))
+
+
+def _machine(record: Record) -> MachineData:
+    if len(record.fields) != len(record.positions):
+        given, needed = len(record.fields) - 3, len(record.positions) - 3
+        raise record.error(f"{record.kind} takes {needed} values after the machine ID, and there are {max(given, 0)}.")
+    for name in ("H", "D"):
+        if record.number(name) < 0:
+            raise record.error(f"{name} must not be negative, and it is {record.number(name):g}.")
+    reactance = math.nan if record.kind == "GENCLS" else record.positive("X'd")
+    return MachineData(record.kind, record.number("H"), record.number("D"), reactance)
+
+
+def _tally(models: Counter[str]) -> str:
+    return listing(f"{count:,} {model}" for model, count in models.most_common())
+
+
+def _ignored_notes(ignored: Counter[str]) -> list[str]:
+    by_family: dict[str, Counter[str]] = defaultdict(Counter)
+    for model, count in ignored.items():
+        family = next((family for family, pattern in _FAMILIES.items() if re.match(pattern, model)), "other record")
+        by_family[family][model] = count
+    return [f"Ignored {counted(models.total(), family)}: {_tally(models)}." for family, models in by_family.items()]
+
+
+def _no_machines(grid: Grid, path: Path, unknown: list[str], ignored: Counter[str]) -> InputError:
+    if unknown:
+        return InputError(
+            f"{path}: none of its machines ({listing(unknown, 5)}) is in {grid.name}, "
+            f"which has {listing(machine_names(grid), 5) or 'none'}."
+        )
+    found = f" It holds {_tally(ignored)}." if ignored else ""
+    return InputError(f"{path}: there is no machine record that can be used ({', '.join(_MACHINES)}).{found}")

@@ -1,0 +1,68 @@
+"""Notes on the equipment and the controls in a RAW file that a grid does not model."""
+
+from collections.abc import Iterable
+
+from swingsim._base.errors import counted
+from swingsim._io.grid_parts import note_on
+from swingsim._io.psse.records import Record, unquoted
+from swingsim._io.psse.sections import RawFile
+
+# The section, the field that is 0 when the device is off, its default, and what to call the device.
+_DEVICES = (
+    ("two-terminal DC", "MDC", 0, "two-terminal DC line"),
+    ("VSC DC", "MDC", 1, "VSC DC line"),
+    ("multi-terminal DC", "MDC", 0, "multi-terminal DC line"),
+    ("FACTS", "MODE", 1, "FACTS device"),
+    ("GNE", "STAT", 1, "GNE device"),
+    ("induction machine", "STAT", 1, "induction machine"),
+)
+
+
+def omissions(raw: RawFile) -> list[str]:
+    """What the power flow leaves out or holds still."""
+    notes = []
+    for section, field, default, noun in _DEVICES:
+        active = (record for record in raw.records(section) if record.integer(field, default))
+        notes += note_on("Ignored {}, with the power that they exchange", noun, _first_fields(active))
+    adjusting = (
+        f"{head.text('I')}-{head.text('J')}"
+        for head, _, *windings in raw.entries["transformer"]
+        if head.integer("STAT", 1) and any(w.integer("COD", 0) > 0 for w in windings[: 3 if len(windings) == 3 else 1])
+    )
+    switching = (record for record in raw.records("switched shunt") if record.is_on() and record.integer("MODSW", 1))
+    areas = (record for record in raw.records("area") if record.integer("ISW", 0) and record.number("PDES", 0.0))
+    embedded = (r for r in raw.records("load") if r.is_on() and r.integer("DGENF", 0) and r.pair("DGENP", "DGENQ"))
+    notes += note_on("Held {} with automatic control at the stored ratio and angle", "transformer", adjusting)
+    notes += note_on("Held {} at the stored setting, at bus", "switched shunt", _first_fields(switching))
+    notes += note_on("Ignored the interchange control of {}", "area", _first_fields(areas))
+    notes += note_on("Subtracted the distributed generation from {}, at bus", "load", _first_fields(embedded))
+    return notes + _substations(raw)
+
+
+def machine_omissions(raw: RawFile) -> list[str]:
+    """What only a dynamic model would treat otherwise than PSS/E does."""
+    renewable = (
+        f"{record.text('I')}:{record.text('ID', '1')}"
+        for record in raw.records("generator")
+        if record.is_on() and record.integer("WMOD", 0)
+    )
+    groups = ("-".join(record.fields[:2]) for record in raw.records("multi-section line"))
+    return [
+        *note_on("Treated {} as synchronous machines", "renewable generator", renewable),
+        *note_on("Ignored the grouping of {}, whose sections trip one by one", "multi-section line", groups),
+    ]
+
+
+def _first_fields(records: Iterable[Record]) -> list[str]:
+    return [unquoted(record.fields[0])[:40] for record in records]
+
+
+def _substations(raw: RawFile) -> list[str]:
+    if not (substations := raw.entries["substation"]):
+        return []
+    switches = [record for entry in substations for record in entry if record.kind == "substation switch"]
+    opened = sum(record.integer("STAT", 1) == 0 for record in switches)
+    note = f"Ignored the nodes and switches within {counted(len(substations), 'substation')}, and kept each bus whole."
+    if opened:
+        note += f" {counted(opened, 'switch is', 'switches are')} open, which may split a bus or cut off equipment."
+    return [note]

@@ -1,0 +1,140 @@
+"""Read a PSS/E RAW file of version 31 to 35."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from swingsim._grid.case import Grid
+from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
+from swingsim._io.grid_parts import (
+    bus_pairs,
+    frequency,
+    note_on,
+    numbered,
+    set_point_notes,
+    table_of,
+    without_zero_impedance,
+)
+from swingsim._io.psse.buses import BusList
+from swingsim._io.psse.omissions import machine_omissions, omissions
+from swingsim._io.psse.records import Record
+from swingsim._io.psse.sections import RawFile, split_sections
+from swingsim._io.psse.transformers import Transformers
+from swingsim._io.text import read_text
+
+
+def read_raw(path: Path, base_hz: float | None) -> Grid:
+    """The grid of a RAW file. Its notes name all that the file holds and the grid does not."""
+    raw = split_sections(read_text(path), str(path))
+    base_mva = raw.header.positive("SBASE", 100.0)
+    hertz, frequency_notes = frequency(raw.header.number("BASFRQ", 0.0) or None, base_hz)
+    bus_list = BusList(raw.records("bus"))
+    loads = [_load(record, bus_list, base_mva) for record in raw.records("load")]
+    generators, generator_notes = _generators(raw, bus_list, base_mva)
+    branches = _branches(raw, bus_list, base_mva)
+    buses = table_of(Buses, bus_list.rows)
+    branches, circuit_notes = _with_distinct_circuits(branches, buses)
+    branches, jumper_notes = without_zero_impedance(branches, buses)
+    notes = raw.notes + omissions(raw) + generator_notes + set_point_notes(generators, buses)
+    return Grid(
+        name=path.name,
+        base_mva=base_mva,
+        base_hz=hertz,
+        buses=buses,
+        branches=branches,
+        generators=generators,
+        loads=table_of(Loads, loads),
+        shunts=_shunts(raw, bus_list, base_mva),
+        notes=(*notes, *circuit_notes, *jumper_notes),
+        machine_notes=(*frequency_notes, *machine_omissions(raw)),
+    )
+
+
+def _load(record: Record, buses: BusList, base_mva: float) -> dict[str, Any]:
+    embedded = record.pair("DGENP", "DGENQ") if record.integer("DGENF", 0) else 0
+    return {
+        "bus": buses.find(record),
+        "power": (record.pair("PL", "QL") - embedded) / base_mva,
+        "current": record.pair("IP", "IQ") / base_mva,
+        # Unlike QL and IQ, YQ is negative for an inductive load.
+        "admittance": record.pair("YP", "YQ").conjugate() / base_mva,
+        "in_service": record.is_on(),
+    }
+
+
+def _shunts(raw: RawFile, buses: BusList, base_mva: float) -> Shunts:
+    fixed = [(record, record.pair("GL", "BL")) for record in raw.records("fixed shunt")]
+    switched = [(record, 1j * record.number("BINIT", 0.0)) for record in raw.records("switched shunt")]
+    rows = [
+        {"bus": buses.find(record), "admittance": power / base_mva, "in_service": record.is_on()}
+        for record, power in fixed + switched
+    ]
+    return table_of(Shunts, rows)
+
+
+def _generators(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Generators, list[str]]:
+    rows, remote, at_load_bus = [], [], []
+    for record in raw.records("generator"):
+        row = _generator(record, buses, base_mva)
+        bus = buses.rows[row["bus"]]
+        name = f"{bus['name']}:{row['id']}"
+        if row["in_service"] and bus["kind"] == "pq":
+            at_load_bus.append(name)
+        elif row["in_service"] and bus["kind"] == "pv" and record.integer("IREG", 0) not in (0, record.integer("I")):
+            # In a solved case, the stored voltage is the one that brings the remote bus to its set point.
+            row["voltage"] = bus["voltage"] or 1.0
+            remote.append(name)
+        rows.append(row)
+    notes = note_on("Ignored the remote voltage control of {}, and held their own stored voltages", "generator", remote)
+    notes += note_on("Kept the stored output of {} in service at load buses (IDE = 1)", "generator", at_load_bus)
+    return table_of(Generators, rows), notes
+
+
+def _generator(record: Record, buses: BusList, base_mva: float) -> dict[str, Any]:
+    step_up = record.pair("RT", "XT")
+    return {
+        "bus": buses.find(record),
+        "id": record.text("ID", "1"),
+        "power": record.pair("PG", "QG") / base_mva,
+        "voltage": record.number("VS", 1.0),
+        "q_min": record.number("QB", -9999.0) / base_mva,
+        "q_max": record.number("QT", 9999.0) / base_mva,
+        "base_mva": record.positive("MBASE", base_mva),
+        "impedance": complex(record.number("ZR", 0.0), record.number("ZX", 1.0)),
+        "step_up": step_up,
+        "step_up_tap": record.positive("GTAP", 1.0) if step_up else 1.0,
+        "in_service": record.is_on(),
+    }
+
+
+def _branches(raw: RawFile, buses: BusList, base_mva: float) -> Branches:
+    rows = [_line(record, buses) for record in raw.records("branch") + raw.records("switching device")]
+    transformers = Transformers(raw, buses, base_mva)
+    rows += [branch for entry in raw.entries["transformer"] for branch in transformers.branches(entry)]
+    return table_of(Branches, rows)
+
+
+def _line(record: Record, buses: BusList) -> dict[str, Any]:
+    is_switch = record.kind == "switching device"
+    return {
+        "from_bus": buses.find(record, "I"),
+        "to_bus": buses.find(record, "J"),
+        "circuit": record.text("CKT", "1"),
+        "impedance": complex(record.number("R", 0.0), record.number("X", 1e-4 if is_switch else None)),
+        "charging": record.number("B", 0.0),
+        "from_shunt": record.pair("GI", "BI"),
+        "to_shunt": record.pair("GJ", "BJ"),
+        # A switch with STAT = 2 is stuck closed.
+        "in_service": record.code("STAT", (0, 1, 2)) > 0 if is_switch else record.is_on(),
+    }
+
+
+def _with_distinct_circuits(branches: Branches, buses: Buses) -> tuple[Branches, list[str]]:
+    """Rename the later ones of parallel branches that share an identifier, so that each can be tripped alone."""
+    circuits, renamed = branches.circuit.tolist(), []
+    for row, count in enumerate(numbered(zip(bus_pairs(branches), circuits, strict=True))):
+        if count != "1":
+            circuits[row] += f"#{count}"
+            renamed.append(f"{buses.name[branches.from_bus[row]]}-{buses.name[branches.to_bus[row]]} {circuits[row]}")
+    notes = note_on("Renamed {} with the identifier of a parallel one", "circuit", renamed)
+    return replace(branches, circuit=circuits), notes
