@@ -1,0 +1,105 @@
+"""Decide one winding cell: does it hold a cohesive state, and what else does Newton find there?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swingsim._base.arrays import Floats, Ints
+from swingsim._network.angles import wrap
+from swingsim._network.network import Network
+from swingsim._steady.balance import balance_of
+from swingsim._steady.cohesion import EDGE, has_cohesive_set
+from swingsim._steady.extended import Cell
+from swingsim._steady.flow_mismatch import Iteration, flow_mismatch
+from swingsim._steady.newton import LockedState, Root, locked_state, periodic_root, polish
+
+METHODS = ("auto", "flow-mismatch", "newton", "tree")
+
+
+class Method(NamedTuple):
+    """How cells are solved. `step` and `max_iterations` belong to S_ε."""
+
+    name: str = "newton"
+    step: float | None = None
+    max_iterations: int = 100_000
+
+
+class Decision(NamedTuple):
+    """What is known of a cell.
+
+    Attributes:
+        verdict: "state", "none" or "undecided". The first two speak of cohesive states, and are proofs. Where there is
+            no cohesive set, "state" says that Newton found one, and "none" is never said.
+        state: The cohesive state, or else any that Newton found in the cell.
+        margin: That of the solution of the extended problem. The more negative, the further from holding a state.
+        surplus: The power that is left over where the angles balance but, for want of damping, accelerate.
+    """
+
+    winding: Ints
+    verdict: str
+    state: LockedState | None = None
+    margin: float = np.nan
+    iterations: int = 0
+    run: Iteration | None = None
+    surplus: float = 0.0
+
+
+def decide(network: Network, winding: Ints, method: Method = Method()) -> Decision:  # noqa: B008
+    cell = Cell(network, winding)
+    if not has_cohesive_set(network):
+        return _without_theory(cell)
+    root, run = _solve_extended(cell, method)
+    decision = Decision(winding, "undecided", iterations=root.iterations, run=run)
+    if not root.converged:
+        return decision
+    decision = decision._replace(verdict="none", margin=cell.margin(root.theta))
+    if decision.margin <= EDGE:
+        return decision._replace(state=_in_cell(cell, polish(network, root.theta)))
+    if cell.balance.accelerates(root.surplus):
+        return decision._replace(surplus=root.surplus)
+    return decision._replace(verdict="state", state=locked_state(cell.balance, gauged(network, root.theta)))
+
+
+def gauged(network: Network, theta: Floats) -> Floats:
+    """The same state in [−π, π), with the first node at 0 where no node is fixed. Fixed nodes keep their angles."""
+    return np.where(network.fixed, network.theta, wrap(theta if network.fixed.any() else theta - theta[0]))
+
+
+def rest_state(network: Network) -> LockedState | None:
+    """The state at a grid's power flow, or near it where the grid's parameters have been changed."""
+    return None if network._rest is None else polish(network, np.where(network.fixed, network.theta, network._rest))
+
+
+def _solve_extended(cell: Cell, method: Method) -> tuple[Root, Iteration | None]:
+    if method.name == "tree":
+        from swingsim._steady.tree import solve_tree
+
+        return solve_tree(cell), None
+    if method.name == "newton":
+        return cell.newton(cell.centre()), None
+    run = flow_mismatch(cell, step=method.step, max_iterations=method.max_iterations)
+    root = cell.newton(run.theta) if run.converged else Root(run.theta, np.nan, False, 0)
+    return root._replace(iterations=len(run.history) - 1), run
+
+
+def _without_theory(cell: Cell) -> Decision:
+    """Newton on the true equations: from the centre of the cell, and for a grid from its power flow, shifted there."""
+    network = cell.network
+    starts = [cell.centre()]
+    if network._rest is not None:
+        starts.insert(0, network._rest + starts[0] - Cell(network, network.winding(network._rest)).centre())
+    decision = Decision(cell.winding, "undecided")
+    for start in starts:
+        root = periodic_root(balance_of(network), np.where(network.fixed, network.theta, start))
+        decision = decision._replace(iterations=decision.iterations + root.iterations)
+        if root.converged and (state := _in_cell(cell, locked_state(cell.balance, root.theta))):
+            if not cell.balance.accelerates(root.surplus):
+                return decision._replace(verdict="state", state=state)
+            decision = decision._replace(surplus=root.surplus)
+    return decision
+
+
+def _in_cell(cell: Cell, state: LockedState | None) -> LockedState | None:
+    if state is None or not np.array_equal(cell.network.winding(state.theta), cell.winding):
+        return None
+    return state._replace(theta=gauged(cell.network, state.theta))
