@@ -1,6 +1,7 @@
 """The one place where the bytes of a user's file become text."""
 
 import codecs
+import os
 from pathlib import Path
 
 from swingsim._base.errors import InputError, suggestion, warn
@@ -16,6 +17,15 @@ _MARKS = (
 )
 
 
+def as_path(value: object, expected: str) -> Path:
+    """`value` as a path. `expected` begins the error for anything else, as in "output must be a path"."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{expected}, not a {type(value).__name__}.")
+    if not str(value) or "\0" in str(value):
+        raise InputError(f"{expected}, not {value!r}.")
+    return Path(os.path.expanduser(value))  # noqa: PTH111  (pathlib raises for a name such as "~draft.csv")
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a file, or an `InputError` that says why it cannot be had."""
     try:
@@ -25,15 +35,24 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: the file has {size_text(size)}, past the limit of {size_text(MAX_FILE_BYTES)}.")
         return path.read_bytes()
     except FileNotFoundError:
-        neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise InputError(f"{path}: no such file.{suggestion(path.name, neighbours)}") from None
+        raise missing_file(path) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
+def missing_file(path: Path) -> InputError:
+    """The error for a file that is not there, which suggests one that is."""
+    return InputError(f"{path}: no such file.{suggestion(path.name, (other.name for other in path.parent.glob('*')))}")
+
+
 def read_text(path: Path) -> str:
     """The text of a file in any usual encoding, with every line end as ``\\n``."""
-    text = _decode(read_bytes(path), path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """As `read_text`, for bytes that were read from `path` already."""
+    text = _decode(data, path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")

@@ -1,0 +1,95 @@
+"""Outputs that appear whole or not at all, and the checks that find an unusable path before any work is done."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from swingsim._base.errors import InputError
+from swingsim._io.text import as_path
+
+
+def require_output(path: object, force: bool, suffixes: Collection[str]) -> Path:
+    """`path`, when it has one of `suffixes` and can be written. What exists is replaced only with `force`."""
+    target = as_path(path, "the output must be a path")
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}.")
+    try:
+        if target.exists():
+            _require_replaceable(target, force)
+        if not target.resolve().parent.is_dir():
+            raise InputError(f"{target}: the folder {target.parent} does not exist. Make it first.")
+        probe = _beside(target.resolve(), "part")
+        try:
+            probe.write_bytes(b"?")
+        finally:
+            probe.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}.") from None
+    return target
+
+
+def is_store(path: Path) -> bool:
+    return (path / ".zgroup").is_file() or (path / "zarr.json").is_file()
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yield a hidden path to write a file or a folder to, which then takes the place of `path`."""
+    target = path.resolve()
+    draft = _beside(target, "part")
+    try:
+        yield draft
+        if draft.is_file():
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(target)
+        else:
+            with set_aside(target):
+                draft.rename(target)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno in errno.errorcode else str(error)
+        raise OSError(error.errno, f"cannot be written: {cause}", str(path)) from None
+    finally:
+        _remove(draft)
+
+
+@contextmanager
+def set_aside(path: Path) -> Iterator[None]:
+    """Move an old output out of the way. It comes back unless something new has taken its place."""
+    target = path.resolve()
+    old = _beside(target, "old")
+    if target.exists():
+        target.rename(old)
+    try:
+        yield
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        _remove(old)
+
+
+def _require_replaceable(path: Path, force: bool) -> None:
+    if path.suffix.lower() == ".zarr":
+        if not path.is_dir() or not (is_store(path) or not any(path.iterdir())):
+            raise InputError(f"{path}: this exists and is not a Zarr store, so it is never replaced.")
+    elif not path.is_file():
+        raise InputError(f"{path}: this exists and is not a file, so it is never replaced.")
+    if not force:
+        raise InputError(f"{path}: this exists already. Choose another name, or replace it with --force (force=True).")
+    if not os.access(path, os.W_OK):
+        raise InputError(f"{path}: cannot be written: it is read-only.")
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.{ending}")
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

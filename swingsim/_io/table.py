@@ -1,0 +1,274 @@
+"""The one reader of tables with a header, as people save them.
+
+table = read_table(path, {"bus": ("node",), "h": ("inertia",)}, required=("bus",), role="machines")
+buses, inertia = table.names("bus"), table.numbers("h")
+"""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swingsim._base.arrays import Bools, Floats
+from swingsim._base.errors import InputError, counted, listing, warn
+from swingsim._io.cells import Cells, Reading, Source, readings
+from swingsim._io.number_cells import Notation
+from swingsim._network.values import node_name
+
+Columns = Mapping[str, Sequence[str]]  # each known column, with its synonyms in order of preference
+
+# The units that a header may state, as in "frustration (deg)", and the factor that each takes.
+ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)
+PER_UNIT = {"pu": 1.0, "perunit": 1.0}
+
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[\s_](p\.?u\.?|rad|deg|degrees?))", re.IGNORECASE | re.DOTALL)
+_REMARKS = {"comment", "comments", "description", "index", "label", "name", "note", "notes", "remark", "remarks"}
+_TRUE = {"true", "t", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
+_FALSE = {"false", "f", "no", "n", "", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. Columns go by their known names, whatever the file calls them."""
+
+    body: Cells
+    header: list[str]
+    places: dict[str, int]
+    ignored: list[str] = field(default_factory=list)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.places
+
+    def __len__(self) -> int:
+        return len(self.body.rows)
+
+    @property
+    def name(self) -> str:
+        return self.body.name
+
+    def error(self, index: int, cause: str) -> InputError:
+        """The error for a fault in the row at `index`, which names the file and the row as the user sees it."""
+        return self.body.error(index, cause)
+
+    def text(self, column: str) -> list[str]:
+        """The cells of a column. One that is absent is empty throughout."""
+        place = self.places.get(column, len(self.header))
+        return [row[place] if place < len(row) else "" for row in self.body.rows]
+
+    def filled(self, column: str) -> Bools:
+        return np.array([bool(cell) for cell in self.text(column)], bool)
+
+    def names(self, column: str) -> list[str]:
+        """The cells as names, where ``7`` and ``7.0`` are the same."""
+        for index in np.flatnonzero(~self.filled(column)).tolist():
+            raise self.error(index, f'the cell under "{column}" is empty.')
+        return [cell_name(cell) for cell in self.text(column)]
+
+    def numbers(
+        self, column: str, default: ArrayLike | None = None, *, units: Mapping[str, float] | None = None
+    ) -> Floats:
+        """Finite numbers. Empty cells take `default`, and are errors without one.
+
+        `units` maps the units that the header may state to their factors. Without it any unit passes.
+        """
+        cells, filled = self.text(column), self.filled(column)
+        values = np.zeros(len(cells))
+        if default is not None:
+            values[:] = default
+        elif not filled.all():
+            raise self.error(int(np.argmin(filled)), f'the cell under "{column}" is empty, and it needs a number.')
+        if filled.any():
+            values[filled] = self._parsed(column, cells, np.flatnonzero(filled).tolist()) * self._factor(column, units)
+        return values
+
+    def flags(self, column: str) -> Bools:
+        """True or false, where an empty cell is false."""
+        words = [cell_name(cell).lower() for cell in self.text(column)]
+        for index, word in enumerate(words):
+            if word not in _TRUE and word not in _FALSE:
+                raise self.error(index, f'{column} must be true or false, not "{self.text(column)[index]}".')
+        return np.array([word in _TRUE for word in words], bool)
+
+    def _parsed(self, column: str, cells: list[str], indices: list[int]) -> Floats:
+        if not self._has_commas:
+            try:
+                if np.isfinite(plain := np.array([cells[index] for index in indices], float)).all():
+                    return plain
+            except ValueError:
+                pass
+        values = []
+        for index in indices:
+            try:
+                values.append(self._notation.number(cells[index]))
+            except ValueError as error:
+                raise self.error(index, f'{column} "{cells[index][:60]}" {error}') from None
+            if not math.isfinite(values[-1]):
+                raise self.error(index, f'{column} "{cells[index][:60]}" is not a finite number.')
+        return np.array(values)
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in "".join(row) for row in self.body.rows)
+
+    @cached_property
+    def _notation(self) -> Notation:
+        return Notation.of((cell for column in self.places for cell in self.text(column)), self.body.separator)
+
+    def _factor(self, column: str, units: Mapping[str, float] | None) -> float:
+        title = self.header[self.places[column]]
+        unit = split_unit(title)[1]
+        if units is None or not unit or column.endswith(title):
+            return 1.0
+        if unit not in units:
+            raise InputError(
+                f'{self.name}: column "{title}" must be in {next(iter(units))}. Convert it, and say so there.'
+            )
+        return units[unit]
+
+
+def read_table(source: Source, columns: Columns, *, required: Collection[str], role: str) -> Table:
+    """Read a table from CSV in any usual dialect, from a workbook, or from a DataFrame.
+
+    A column that looks like a misspelt known one is an error. Other unknown columns are ignored with a warning.
+    `role` says what the table holds, such as "nodes": it picks a sheet of that name, and names a DataFrame in errors.
+    """
+    found = readings(source, role)
+    if (table := find_table(found, columns, required=required)) is None:
+        raise missing_header(found, columns, required)
+    return table
+
+
+def find_table(found: list[Reading], columns: Columns, *, required: Collection[str]) -> Table | None:
+    """The table under a header that has the `required` columns, if there is such a header."""
+    known = _known_titles(columns)
+
+    def merit(row: list[str]) -> int:
+        present = {known.get(title_key(title)) for title in row} - {None}
+        return len(present) if present >= set(required) else 0
+
+    if (split := under_header(found, merit)) is None:
+        return None
+    header, body = split
+    return Table(body, header, *match_columns(body.name, header, columns))
+
+
+def match_columns(name: str, header: list[str], columns: Columns) -> tuple[dict[str, int], list[str]]:
+    """The place of each known column in `header`, and the titles that are ignored."""
+    places = _places(name, header, columns)
+    unused = [title for place, title in enumerate(header) if title and place not in places.values()]
+    _judge_unused(name, unused, _known_titles({key: columns[key] for key in columns if key not in places}))
+    return places, unused
+
+
+def under_header(found: list[Reading], merit: Callable[[list[str]], int]) -> tuple[list[str], Cells] | None:
+    """The row of the highest `merit`, if any has some, and the rows below it without comments."""
+    best = []
+    for reading in found:
+        merits = [merit(_uncommented(row, reading.head)) for row in reading.head.rows[:50]]
+        # A title is often a sentence that holds the names of columns, so spaces come last.
+        if any(merits) and not (best and reading.head.separator == " "):
+            best.append((max(merits), merits.index(max(merits)), reading))
+    if not best:
+        return None
+    _, start, reading = max(best, key=lambda entry: entry[0])
+    if len(best) > 1 and reading.sheet is not None:
+        sheets = listing(f'"{entry[2].sheet}"' for entry in best)
+        raise InputError(f"{reading.head.name}: the sheets {sheets} all hold such a table. Keep only one of them.")
+    cells = reading.whole()
+    header = _uncommented(cells.rows[start], cells)
+    below = [i for i in range(start + 1, len(cells.rows)) if not _is_comment(cells.rows[i], len(header))]
+    body = cells.only(below)
+    if not below:
+        raise InputError(f"{cells.name}: there are no rows below the header.")
+    _require_named_cells(header, body)
+    return header, body
+
+
+def missing_header(found: list[Reading], columns: Columns, required: Collection[str]) -> InputError:
+    """The error for a table without its required columns, which points at the row most like a header."""
+    known = _known_titles(columns)
+    head = found[0].head
+    titles = max(head.rows[:50], key=lambda row: sum(_nearest(title, known) is not None for title in row), default=[])
+    absent = [column for column in required if column not in {known.get(title_key(title)) for title in titles}]
+    near = [f' Did you mean "{c}" for "{title}"?' for title in titles if (c := _nearest(title, known)) in absent]
+    needed = " and ".join(f'"{column}"' for column in absent or required)
+    seen = listing(f'"{title[:30]}"' for title in titles)
+    return InputError(f"{head.name}: the header needs {needed}, and has {seen}.{''.join(near)}")
+
+
+def cell_name(cell: str) -> str:
+    """The name in a cell. A spreadsheet with decimal commas writes node 7 as ``7,0``."""
+    return node_name(cell.replace(",", ".") if "," in cell and re.fullmatch(r"-?\d+,0{1,2}", cell) else cell)
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """``"Power (p.u.)"`` as ``("Power", "pu")``."""
+    if not (match := _UNIT.fullmatch(title)):
+        return title, ""
+    return match[1], re.sub(r"[\s.\-]", "", (match[2] or match[3] or "").lower())
+
+
+def title_key(title: str) -> str:
+    """What is left of a column's title without its case, unit, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", split_unit(title)[0].casefold())
+
+
+def _known_titles(columns: Columns) -> dict[str, str]:
+    return {title_key(title): column for column, synonyms in columns.items() for title in (*synonyms, column)}
+
+
+def _places(name: str, header: list[str], columns: Columns) -> dict[str, int]:
+    keys = [title_key(title) for title in header]
+    places = {}
+    for column, synonyms in columns.items():
+        if key := next((key for key in map(title_key, (column, *synonyms)) if key in keys), None):
+            if keys.count(key) > 1:
+                raise InputError(f'{name}: {keys.count(key)} columns are called "{header[keys.index(key)]}". Keep one.')
+            places[column] = keys.index(key)
+    return places
+
+
+def _nearest(title: str, known: Mapping[str, str]) -> str | None:
+    key = title_key(title)
+    if key in known:
+        return known[key]
+    # Short names such as "r" and "to" are near everything, so only their letters in another order count.
+    near = difflib.get_close_matches(key, [word for word in known if len(word) > 3], n=1, cutoff=0.75)
+    near = near or [word for word in known if sorted(word) == sorted(key)]
+    return known[near[0]] if near else None
+
+
+def _judge_unused(name: str, unused: list[str], absent: Mapping[str, str]) -> None:
+    unused = [title for title in unused if title_key(title) not in _REMARKS and not title.startswith("Unnamed: ")]
+    for title in unused:
+        if column := _nearest(title, absent):
+            raise InputError(f'{name}: column "{title}" is not known. Did you mean "{column}"? Rename it or remove it.')
+    if unused:
+        titles = listing(f'"{title}"' for title in unused)
+        warn(f"{name}: {counted(len(unused), 'column is', 'columns are')} ignored: {titles}.")
+
+
+def _uncommented(row: list[str], cells: Cells) -> list[str]:
+    """numpy and gnuplot put a comment mark before the header."""
+    return row[1:] if row[0] in ("#", "%") and cells.separator == " " else [row[0].lstrip("#% "), *row[1:]]
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    """``#1`` with cells beside it may be a node, so it is never dropped."""
+    return row[0].startswith("#") and (row[0][1:2] in ("", " ", "#") or len(row) == 1 < width)
+
+
+def _require_named_cells(header: list[str], body: Cells) -> None:
+    # An unnamed first column is the row number that pandas and R write.
+    first = next(place for place, title in enumerate(header) if title)
+    unnamed = [place for place, title in enumerate(header) if not title and place > first]
+    for index, row in enumerate(body.rows):
+        if len(row) > len(header) or (unnamed and any(row[place] for place in unnamed if place < len(row))):
+            hint = " With decimal commas, separate the columns by semicolons." if body.separator == "," else ""
+            cause = f"there are {len(row)} cells, and the header names {counted(sum(map(bool, header)), 'column')}."
+            raise body.error(index, cause + hint)
