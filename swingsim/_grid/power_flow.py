@@ -1,6 +1,6 @@
 """The AC power flow, by Newton's method in polar coordinates on sparse matrices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,16 +8,20 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from swingsim._base.arrays import Complexes, Floats
-from swingsim._base.errors import InputError, SolverError
+from swingsim._base.errors import InputError, SolverError, counted, listing
 from swingsim._grid.admittance import bus_admittance, sum_by_bus
 from swingsim._grid.case import Grid
+from swingsim._grid.checks import branch_name
+from swingsim._grid.first_guess import linear_estimate, stored_voltages
 from swingsim._grid.islands import energized
+from swingsim._network.angles import wrap
 
 if TYPE_CHECKING:
     import xarray as xr
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 40
+LOW_VOLTAGE = 0.7
 _HALVINGS = 10
 
 
@@ -55,7 +59,7 @@ class OperatingPoint:
         worst = int(self.mismatch.argmax())
         return (
             f"The power flow of {self.grid.name} did not converge: after {self.iterations} iterations, "
-            f"{self.mismatch[worst] * self.grid.base_mva:.3g} MVA is unbalanced at bus {self.grid.buses.name[worst]}."
+            f"{self.mismatch[worst] * self.grid.base_mva:,.4g} MVA is unbalanced at bus {self.grid.buses.name[worst]}."
         )
 
 
@@ -76,14 +80,25 @@ def operating_point(grid: Grid, power_flow: "xr.Dataset | None" = None) -> Opera
 
 
 def solve(live: Grid, voltage: Floats | None = None, theta: Floats | None = None) -> OperatingPoint:
-    """Run Newton's method on an `energized` grid, from the stored voltages unless others are given.
+    """Solve an `energized` grid, from the stored voltages unless others are given. Check `converged` in the result.
 
-    Reactive limits are not enforced, and taps and shunts keep their settings. A step that would raise the mismatch
-    is shortened. Check `converged` in the result.
+    Reactive limits are not enforced, and taps and shunts keep their settings. Where the stored voltages lead to no
+    solution, or to an abnormal one, a linear estimate is tried as well.
     """
     balance = _Balance(live)
-    voltage = np.array(np.where(live.buses.voltage > 0, live.buses.voltage, 1.0) if voltage is None else voltage)
-    theta = np.array(live.buses.theta if theta is None else theta)
+    if voltage is not None and theta is not None:
+        return _with_cautions(_newton(live, balance, voltage, theta))
+    point = _newton(live, balance, *stored_voltages(live))
+    if not point.converged or _abnormality(point):
+        other = _newton(live, balance, *linear_estimate(live))
+        if other.converged and not (point.converged and _abnormality(other)):
+            note = "Started the power flow from a linear estimate, since the stored voltages led to no normal solution."
+            return _with_cautions(other, note)
+    return _with_cautions(point)
+
+
+def _newton(live: Grid, balance: "_Balance", voltage: Floats, theta: Floats) -> OperatingPoint:
+    voltage, theta = voltage.copy(), theta.copy()
     holding = live.buses.kind[live.generators.bus] != "pq"
     voltage[live.generators.bus[holding]] = live.generators.voltage[holding]
     iterations = 0
@@ -172,11 +187,37 @@ def _shared(live: Grid, extra: Complexes) -> Complexes:
     return generators.power + extra[generators.bus] * generators.base_mva / base_at_bus[generators.bus]
 
 
+def _with_cautions(point: OperatingPoint, *notes: str) -> OperatingPoint:
+    """Add to the grid's notes whatever makes a solution one that no real grid would run at."""
+    if not point.converged:
+        return point
+    live, generators = point.grid, point.grid.generators
+    margins = (generators.q_max - point.generation.imag, point.generation.imag - generators.q_min)
+    beyond = np.any([np.bincount(generators.bus, margin, len(live.buses)) < -1e-4 for margin in margins], axis=0)
+    if len(names := live.buses.name[beyond & (live.buses.kind == "pv")]):
+        buses = counted(len(names), "bus", "buses")
+        notes += (f"Ignored reactive limits, which the generators at {buses} exceed: {listing(names, 5)}.",)
+    if abnormality := _abnormality(point):
+        notes += (f"The power flow may not be the grid's normal one: {abnormality}.",)
+    return replace(point, grid=replace(live, notes=live.notes + notes)) if notes else point
+
+
+def _abnormality(point: OperatingPoint) -> str:
+    """The mark of a solution on the far side of a limit of voltage or of angle, if it has one."""
+    branches, lowest = point.grid.branches, point.voltage.argmin()
+    if point.voltage[lowest] < LOW_VOLTAGE:
+        return f"bus {point.grid.buses.name[lowest]} is at {point.voltage[lowest]:.0%} of its nominal voltage"
+    across = abs(wrap(point.theta[branches.from_bus] - point.theta[branches.to_bus] - branches.shift))
+    if across.max(initial=0) > np.pi / 2:
+        return (
+            f"there are {np.degrees(across.max()):.0f}° across branch {branch_name(point.grid, int(across.argmax()))}"
+        )
+    return ""
+
+
 def _voltages_in(result: "xr.Dataset", live: Grid) -> tuple[Floats, Floats]:
     if getattr(result, "attrs", {}).get("study") != "power-flow":
         raise InputError("power_flow must be a result of swingsim.power_flow.")
-    if not result["converged"]:
-        raise InputError("power_flow did not converge, so a model cannot start from it.")
     row_of = {name: row for row, name in enumerate(result["node"].values.tolist())}
     try:
         rows = [row_of[name] for name in live.buses.name.tolist()]

@@ -27,7 +27,7 @@ _MACHINES = {
 }
 # These only word the note. A model that none of them matches is still reported, by its name.
 _FAMILIES = {
-    "exciter": r"ES[ADS][CT]|EX|SEXS|SCRX|IEEE[TX]|IEET|IEEX|AC\d|DC\d|ST\d[A-C]|URST|REXS|BBSEX",
+    "exciter": r"ES[ADS][CT]|EX|SEXS|SCRX|IEEE[TX]|IEET|IEEX|(AC|DC|ST)\d+[A-C]$|URST|REXS|BBSEX",
     "governor": r".*GOV|IEEEG|IEESGO|GAST|WSIEG|WSHY|CRCMGV|URGS",
     "stabilizer": r"PSS|STAB|IEEEST|IEE2ST|ST2CUT",
     "machine model": r"GEN|CGEN|CIMTR|FRECHG",
@@ -54,7 +54,7 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
     if not by_row:
         raise _no_machines(grid, path, unknown, ignored)
     reduced = Counter(data.model for data in by_row.values() if data.model != "GENCLS")
-    notes = [f"Reduced {_tally(reduced)} to classical machines, with H, D and X'd."] if reduced else []
+    notes = [f"Reduced {_tally(reduced)} to the classical model, with H, D and X'd."] if reduced else []
     notes += _ignored_notes(ignored)
     notes += note_on("Ignored the data of {} that the case does not have", "machine", unknown)
     notes += note_on("Used the last record of {} with several", "machine", dict.fromkeys(repeated))

@@ -23,7 +23,7 @@ def omissions(raw: RawFile) -> list[str]:
     notes = []
     for section, field, default, noun in _DEVICES:
         active = (record for record in raw.records(section) if record.integer(field, default))
-        notes += note_on("Ignored {}, with the power that they exchange", noun, _first_fields(active))
+        notes += note_on("Ignored {} and the power exchanged there", noun, _first_fields(active))
     adjusting = (
         f"{head.text('I')}-{head.text('J')}"
         for head, _, *windings in raw.entries["transformer"]
@@ -48,8 +48,8 @@ def machine_omissions(raw: RawFile) -> list[str]:
     )
     groups = ("-".join(record.fields[:2]) for record in raw.records("multi-section line"))
     return [
-        *note_on("Treated {} as synchronous machines", "renewable generator", renewable),
-        *note_on("Ignored the grouping of {}, whose sections trip one by one", "multi-section line", groups),
+        *note_on("Used a synchronous machine for {}", "renewable generator", renewable),
+        *note_on("Kept as separate branches the sections of {}", "multi-section line", groups),
     ]
 
 

@@ -85,8 +85,8 @@ def _generators(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Generato
             row["voltage"] = bus["voltage"] or 1.0
             remote.append(name)
         rows.append(row)
-    notes = note_on("Ignored the remote voltage control of {}, and held their own stored voltages", "generator", remote)
-    notes += note_on("Kept the stored output of {} in service at load buses (IDE = 1)", "generator", at_load_bus)
+    notes = note_on("Held the stored terminal voltage of {} with remote voltage control", "generator", remote)
+    notes += note_on("Kept the stored output of {} in service at a load bus (IDE = 1)", "generator", at_load_bus)
     return table_of(Generators, rows), notes
 
 
