@@ -1,0 +1,240 @@
+"""What can happen during a run."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, asdict, dataclass, fields
+from typing import Any, ClassVar
+
+from swingsim._base.arguments import number
+from swingsim._base.errors import InputError
+from swingsim._network.values import node_name
+
+Name = str | int
+
+_NAMES = ("node", "bus", "from_node", "to_node", "circuit")
+_BOUNDS: dict[str, dict[str, float]] = {"time": {"at_least": 0}, "duration": {"above": 0}, "reactance": {"at_least": 0}}
+
+
+@dataclass(frozen=True, repr=False)
+class Event:
+    """Something that begins at `time`. Names are kept as text, and numbers as floats."""
+
+    kind: ClassVar[str]
+    _: KW_ONLY
+    time: float
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            key, value = field.name, getattr(self, field.name)
+            if key not in _NAMES:
+                object.__setattr__(self, key, number(f"{key} of a {self.kind}", value, **_BOUNDS.get(key, {})))
+            elif value is not None or key != "circuit":
+                object.__setattr__(self, key, node_name(value))
+
+    def __repr__(self) -> str:
+        names = [repr(getattr(self, field.name)) for field in fields(self) if not field.kw_only]
+        given = [field.name for field in fields(self) if field.kw_only and getattr(self, field.name) != field.default]
+        return f"{type(self).__name__}({', '.join(names + [f'{key}={getattr(self, key)!r}' for key in given])})"
+
+    @property
+    def _end(self) -> float:
+        return self.time + getattr(self, "duration", 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class LineEvent(Event):
+    from_node: Name
+    to_node: Name
+    _: KW_ONLY
+    circuit: Name | None = None
+
+    def __str__(self) -> str:
+        circuit = "" if self.circuit is None else f" circuit {self.circuit}"
+        return f"{self.kind.removeprefix('line-')} of line {self.from_node}–{self.to_node}{circuit}"
+
+
+class LineTrip(LineEvent):
+    """Open the line between two nodes, or the branch between two buses of a grid. Parallel ones need their `circuit`.
+
+    Example:
+        >>> ss.LineTrip(3, 4, time=1.0)
+        LineTrip('3', '4', time=1.0)
+    """
+
+    kind = "line-trip"
+
+
+class LineReclose(LineEvent):
+    """Close a line that a `LineTrip` opened.
+
+    Example:
+        >>> ss.LineReclose(3, 4, time=1.5, circuit=2)
+        LineReclose('3', '4', time=1.5, circuit='2')
+    """
+
+    kind = "line-reclose"
+
+
+@dataclass(frozen=True, repr=False)
+class BusFault(Event):
+    """A three-phase short circuit that clears after `duration`.
+
+    On a grid it connects the bus to ground through `reactance`, in per unit on the system base. On any other network
+    it is bolted: the lines at that node carry nothing while it lasts.
+
+    Example:
+        >>> ss.BusFault(7, time=0.1, duration=0.083)
+        BusFault('7', time=0.1, duration=0.083)
+    """
+
+    kind = "bus-fault"
+    bus: Name
+    _: KW_ONLY
+    duration: float
+    reactance: float = 0.0
+
+    def __str__(self) -> str:
+        return f"fault at {self.bus}"
+
+
+@dataclass(frozen=True, repr=False)
+class PowerEvent(Event):
+    node: Name
+    _: KW_ONLY
+    power: float
+
+    def __str__(self) -> str:
+        return f"{self.kind.replace('-', ' ')} of {self.power:+g} at {self.node}"
+
+
+class PowerStep(PowerEvent):
+    """Add `power`, in per unit, to the injection at a node. At a machine that is its mechanical power.
+
+    Example:
+        >>> ss.PowerStep("a", time=1.0, power=-0.2)
+        PowerStep('a', time=1.0, power=-0.2)
+    """
+
+    kind = "power-step"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PowerRamp(PowerEvent):
+    """A `PowerStep` that is spread evenly over `duration`.
+
+    Example:
+        >>> ss.PowerRamp("a", time=1.0, power=0.5, duration=10)
+        PowerRamp('a', time=1.0, power=0.5, duration=10.0)
+    """
+
+    kind = "power-ramp"
+    duration: float
+
+
+@dataclass(frozen=True, repr=False)
+class LoadEvent(Event):
+    bus: Name
+    _: KW_ONLY
+    mw: float = 0.0
+    mvar: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.mw or self.mvar):
+            raise InputError(f"a {self.kind} needs mw or mvar.")
+
+    def __str__(self) -> str:
+        amounts = [f"{amount:+g} {unit}" for amount, unit in ((self.mw, "MW"), (self.mvar, "Mvar")) if amount]
+        return f"{self.kind.replace('-', ' ')} of {', '.join(amounts)} at {self.bus}"
+
+
+class LoadStep(LoadEvent):
+    """Add load at a bus of a grid: `mw` and `mvar`, as drawn at the voltage of the power flow.
+
+    Example:
+        >>> ss.LoadStep(5, time=0.1, mw=25, mvar=10)
+        LoadStep('5', time=0.1, mw=25.0, mvar=10.0)
+    """
+
+    kind = "load-step"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class LoadRamp(LoadEvent):
+    """A `LoadStep` that is spread evenly over `duration`.
+
+    Example:
+        >>> ss.LoadRamp(5, time=0.1, mw=25, duration=2)
+        LoadRamp('5', time=0.1, mw=25.0, duration=2.0)
+    """
+
+    kind = "load-ramp"
+    duration: float
+
+
+@dataclass(frozen=True, repr=False)
+class GeneratorTrip(Event):
+    """Lose a generator.
+
+    On a grid the machine ``BUS:ID`` is disconnected; the bus alone will do where it has one machine. On any other
+    network the node stays connected. It loses its power and, if it has damping, its inertia.
+
+    Example:
+        >>> ss.GeneratorTrip("3:1", time=1.0)
+        GeneratorTrip('3:1', time=1.0)
+    """
+
+    kind = "generator-trip"
+    node: Name
+
+    def __str__(self) -> str:
+        return f"trip of generator {self.node}"
+
+
+@dataclass(frozen=True, repr=False)
+class Kick(Event):
+    """Add to the angle of a node, in radians, or to its frequency, in radians per unit of time.
+
+    Example:
+        >>> ss.Kick(4, time=0.0, frequency=5)
+        Kick('4', time=0.0, frequency=5.0)
+    """
+
+    kind = "kick"
+    node: Name
+    _: KW_ONLY
+    theta: float = 0.0
+    frequency: float = 0.0
+
+    def __str__(self) -> str:
+        return f"kick at {self.node}"
+
+
+KINDS: dict[str, type[Event]] = {
+    event.kind: event
+    for event in (LineTrip, LineReclose, BusFault, PowerStep, PowerRamp, LoadStep, LoadRamp, GeneratorTrip, Kick)
+}
+
+
+def require_events(events: object) -> tuple[Event, ...]:
+    """Events from one event, a sequence of them, or the records that a result's settings hold."""
+    if isinstance(events, Event):
+        return (events,)
+    if isinstance(events, str | Mapping) or not isinstance(events, Iterable):
+        raise InputError(f"events must be a list of events, such as [LineTrip(1, 2, time=1.0)], not {events!r}.")
+    return tuple(_event(index, event) for index, event in enumerate(events))
+
+
+def event_record(event: Event) -> dict[str, Any]:
+    """An event in terms that JSON can hold."""
+    return {"kind": event.kind, **asdict(event)}
+
+
+def _event(index: int, event: object) -> Event:
+    if isinstance(event, Event):
+        return event
+    if isinstance(event, Mapping) and event.get("kind") in KINDS:
+        try:
+            return KINDS[event["kind"]](**{key: value for key, value in event.items() if key != "kind"})
+        except TypeError as error:
+            raise InputError(f"events[{index}]: {error}.") from None
+    raise InputError(f"events[{index}] must be an event, such as LineTrip(1, 2, time=1.0), not {event!r}.")

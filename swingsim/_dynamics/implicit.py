@@ -1,0 +1,110 @@
+"""Adaptive implicit steps for stiff networks: scipy's Radau IIA, of order 5, on the sparse Jacobian."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import Radau
+
+from swingsim._base.arrays import Floats
+from swingsim._base.errors import SolverError
+from swingsim._dynamics.stage import Stage, has_momentum
+from swingsim._dynamics.steps import FRACTIONS, Steps, block_length
+from swingsim._network.coupling import Shape
+from swingsim._network.model import Model
+from swingsim._steady.linear import laplacian
+
+_FURTHEST_TURN = 10.0
+_DENSE_UNKNOWNS = 100
+
+
+def implicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[Steps]:
+    """Blocks of steps from `state` at the start of the stage to its end. Raises `SolverError` on failure.
+
+    The steps are taken as the blocks are asked for, so a caller may stop early. For a network without events the stage
+    is ``Stage(0, t_end, shape, (model,))``.
+    """
+    length = block_length(stage, 32)
+    times, states = [stage.start], []
+    for time, points in _single_steps(stage, state, rtol, atol):
+        times.append(time)
+        states.append(points)
+        if len(states) == length or time == stage.end:
+            yield Steps(stage, np.array(times), np.array(states))
+            times, states = [time], []
+
+
+def _single_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[tuple[float, Floats]]:
+    time, width = stage.start, None
+    while time < stage.end:
+        # The solver sees how far the angles have turned since it began, and begins anew before that loosens rtol. Its
+        # clock begins at zero too, which leaves it the digits for the first instants after an event.
+        system = _System(stage, time, state)
+        span = stage.end - time
+        tolerances = {"rtol": max(rtol, 3e-14), "atol": atol}
+        solver = Radau(system.rates, 0.0, system.first, span, jac=system.jacobian, first_step=width, **tolerances)
+        while time < stage.end and system.turned(solver.y) < _FURTHEST_TURN:
+            _step(solver, time)
+            reached = stage.end if solver.status == "finished" else system.origin + solver.t
+            if reached > time:
+                inner = solver.dense_output()(solver.t_old + FRACTIONS[1:-1] * solver.step_size)
+                points = np.concatenate([state[None], system.states(np.vstack([inner.T, solver.y]))])
+                time, state = reached, points[-1]
+                yield time, points
+        width = min(solver.step_size, stage.end - time)
+
+
+def _step(solver: Radau, time: float) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            trouble = solver.step()
+    except (RuntimeError, ValueError) as error:
+        trouble = str(error)
+    if trouble or not np.isfinite(solver.y).all():
+        raise SolverError(
+            f"the implicit solver gave up at time {time:g} ({trouble or 'the state is not finite'}). Try looser "
+            "tolerances, and check that the parameters and the coupling function are finite and smooth."
+        )
+
+
+class _System:
+    """The unknowns of a stage as one vector: how far each free angle has turned, then the frequencies with inertia."""
+
+    def __init__(self, stage: Stage, origin: float, state: Floats) -> None:
+        model = stage.models[0]
+        self.stage, self.origin = stage, origin
+        self._unknown = np.flatnonzero(np.concatenate([~model.fixed, has_momentum(model)]))
+        self._angles = np.count_nonzero(~model.fixed)
+        self._base = np.concatenate([state[0], np.zeros_like(state[1])])
+        self.first = (state.ravel() - self._base)[self._unknown]
+
+    def turned(self, vector: Floats) -> float:
+        return float(np.abs(vector[: self._angles]).max())
+
+    def states(self, vectors: Floats) -> Floats:
+        flat = np.tile(self._base, (len(vectors), 1))
+        flat[:, self._unknown] += vectors
+        return flat.reshape(len(vectors), 2, -1)
+
+    def rates(self, time: float, vector: Floats) -> Floats:
+        return self.stage.rates(self.origin + time, self.states(vector[None])[0]).ravel()[self._unknown]
+
+    def jacobian(self, time: float, vector: Floats) -> Any:
+        theta, weights = self.states(vector[None])[0, 0], self.stage.weights(self.origin + time)
+        whole = sum(w * _jacobian(m, self.stage.shape, theta) for w, m in zip(weights, self.stage.models, strict=True))
+        matrix = sparse.csc_array(whole[self._unknown])[:, self._unknown]
+        return matrix.toarray() if len(vector) <= _DENSE_UNKNOWNS or matrix.nnz > len(vector) ** 2 / 16 else matrix
+
+
+def _jacobian(model: Model, shape: Shape, theta: Floats) -> Any:
+    momentum = has_momentum(model)
+    creeps = ~momentum & ~model.fixed
+    by_damping = np.divide(1, model.damping, np.zeros(len(theta)), where=creeps)
+    by_inertia = np.divide(1, model.inertia, np.zeros(len(theta)), where=momentum)
+    pull, diagonal = -laplacian(model, shape, theta), sparse.diags_array
+    rows = [
+        [diagonal(by_damping) @ pull, diagonal(momentum.astype(float))],
+        [diagonal(by_inertia) @ pull, diagonal(-model.damping * by_inertia)],
+    ]
+    return sparse.block_array(rows, format="csr")
