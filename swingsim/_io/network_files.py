@@ -39,6 +39,7 @@ class NetworkFiles:
     arguments: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, Cells] = field(default_factory=dict)  # under the names that `RowError` uses
     ignored: list[str] = field(default_factory=list)
+    cycles: Any = None
 
     def network(self, values: dict[str, Any]) -> Network:
         """The network with `values` over those of the files. A fault is named by its file and row."""
@@ -49,17 +50,16 @@ class NetworkFiles:
                 below = per_node(key, self.arguments.get(key, default), index, default)
                 values[key] = per_node(key, values[key], index, below)
         try:
-            return Network(**overridden(self.arguments, values))
+            network = Network(**overridden(self.arguments, values))
         except RowError as error:
             if error.table in self.rows and not self._is_given(error, values):
                 raise self.rows[error.table].error(error.index, error.cause) from None
             raise InputError(error.cause if self._is_given(error, values) else f"{self.name}: {error.cause}") from None
         except InputError as error:
-            if str(error).startswith("the cycles") and "cycles" in self.rows:
-                raise InputError(f"{self.rows['cycles'].name}: {error}") from None
             if str(error).startswith("the network"):
                 raise InputError(f"{self.name}: {error}") from None
             raise
+        return network if self.cycles is None else read_cycles(network, self.cycles)
 
     @staticmethod
     def _is_given(error: RowError, values: dict[str, Any]) -> bool:
@@ -100,13 +100,23 @@ def read_network_files(nodes: Source, lines: "Source | None", cycles: Any, value
         files = _from_one_file(as_path(nodes, "nodes must be a path or a DataFrame"), whole)
     else:
         files = _from_tables(None, readings(nodes, "lines"), whole)
-    if isinstance(cycles, str | os.PathLike):
-        files.rows["cycles"] = _cycle_rows(cycles, files.arguments["nodes"])
-        cycles = files.rows["cycles"].rows
-    elif hasattr(cycles, "columns"):
-        cycles = [row.dropna().tolist() for _, row in cycles.iterrows()]
-    files.arguments["cycles"] = cycles
+    files.cycles = cycles
     return files
+
+
+def read_cycles(network: Network, cycles: Any) -> Network:
+    """`network` with the cycle basis in a file, a DataFrame or a sequence."""
+    if hasattr(cycles, "columns"):
+        cycles = [row.dropna().tolist() for _, row in cycles.iterrows()]
+    if not isinstance(cycles, str | os.PathLike):
+        return network.replace(cycles=cycles)
+    cells = _cycle_rows(cycles, set(network.nodes))
+    try:
+        return network.replace(cycles=cells.rows)
+    except RowError as error:
+        raise cells.error(error.index, error.cause) from None
+    except InputError as error:
+        raise InputError(f"{cells.name}: {error}") from None
 
 
 def _from_one_file(path: Path, whole: list[str]) -> NetworkFiles:
@@ -186,9 +196,8 @@ def _node_values(table: Table, whole: list[str]) -> dict[str, Any]:
     return values
 
 
-def _cycle_rows(source: Source, nodes: list[Any]) -> Cells:
+def _cycle_rows(source: Source, known: set[str]) -> Cells:
     """Rows above the first that names a node are a title. A cycle lost in that way leaves too few for a basis."""
-    known = set(map(node_name, nodes))
 
     def merit(reading: Reading) -> int:
         return sum(cell_name(cell) in known for row in reading.head.rows for cell in row)

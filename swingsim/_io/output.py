@@ -12,10 +12,10 @@ from swingsim._base.errors import InputError
 from swingsim._io.text import as_path
 
 
-def require_output(path: object, force: bool, suffixes: Collection[str]) -> Path:
+def require_output(path: object, force: bool, suffixes: Collection[str] | None) -> Path:
     """`path`, when it has one of `suffixes` and can be written. What exists is replaced only with `force`."""
     target = as_path(path, "the output must be a path")
-    if target.suffix.lower() not in suffixes:
+    if suffixes and target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}.")
     try:
         if target.exists():

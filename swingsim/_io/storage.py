@@ -1,7 +1,10 @@
 """Results on disk, as NetCDF or Zarr."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +91,31 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
 def require_writable(path: str | os.PathLike[str], force: bool) -> Path:
     """`path`, when a result can be saved there."""
     return require_output(path, force, (".nc", ".zarr"))
+
+
+def save_or_rescue(result: xr.Dataset, target: Path, force: bool) -> None:
+    """Save a result that took time to compute. If that fails, keep it among the temporary files, and say where."""
+    try:
+        save(result, target, force=force)
+    except (OSError, InputError) as error:
+        cause = f"{target}: {error.strerror}." if isinstance(error, OSError) else str(error)
+        with ExitStack() as stack:
+            try:
+                folder = Path(tempfile.mkdtemp(prefix="swingsim-"))
+                stack.callback(shutil.rmtree, folder, ignore_errors=True)
+                save(result, folder / target.name)
+            except (OSError, InputError):
+                raise UnsavedResult(cause, result) from None
+            stack.pop_all()
+        raise UnsavedResult(f"{cause} The result is in {folder / target.name} instead.", result) from None
+
+
+class UnsavedResult(OSError):
+    """A study ran, and its `result` could not be written where it was asked for."""
+
+    def __init__(self, message: str, result: xr.Dataset) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 def store_attributes(path: Path) -> dict[str, Any]:

@@ -1,0 +1,104 @@
+"""A result as one HTML page that needs no other file and no network."""
+
+import base64
+import json
+import os
+import shlex
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from swingsim._base.errors import InputError
+from swingsim._dataset.result import require_result, settings_of
+from swingsim._io.output import atomically, require_output
+from swingsim._report.display import columns_of, facts_of, label
+from swingsim._report.figures import plot, png, views
+from swingsim._report.safe_text import printable
+from swingsim._report.summary import Summary, summarize
+
+MOST_ROWS = 200
+_LONGEST_SETTING = 300
+
+
+def report(result: xr.Dataset, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write a self-contained HTML page: the finding, warnings, tables, every figure, and how to reproduce it.
+
+    Args:
+        result: What a study returned.
+        path: The page, ending in ``.html``.
+        force: Whether to replace what is there.
+
+    Example:
+        >>> ss.report(ss.steady_states(ss.ring(9)), "states.html", force=True)
+    """
+    require_result(result)
+    target = require_page(path, force)
+    page = _template("page.html").render(
+        summary=summarize(result),
+        figures=list(_figures(result)),
+        scenario=result.attrs.get("scenario"),
+        scenario_name=result.attrs.get("scenario_name"),
+        command=_command(result),
+        settings={key: _shortened(json.dumps(value, ensure_ascii=False)) for key, value in settings_of(result).items()},
+        versions=json.loads(result.attrs["versions"]),
+    )
+    with atomically(target) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def require_page(path: object, force: bool) -> Path:
+    return require_output(path, force, (".html", ".htm"))
+
+
+def summary_html(summary: Summary) -> str:
+    return _template("summary.html").render(summary=summary)
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("swingsim._report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    environment.globals.update(columns_of=columns_of, facts_of=facts_of, label=label, most_rows=MOST_ROWS)
+    return environment.get_template(name)
+
+
+def _figures(result: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """Each figure that the result has something for, with its name, as base 64."""
+    seen = set()
+    for view in (None, *views(result.attrs["study"])):
+        try:
+            picture = png(plot(result, view=view))
+        except InputError:
+            continue
+        if picture not in seen:
+            seen.add(picture)
+            yield view or "", base64.b64encode(picture).decode()
+
+
+def _command(result: xr.Dataset) -> str:
+    words = ["swingsim", "run", result.attrs.get("scenario_name", "")]
+    for key, value in json.loads(result.attrs.get("scenario_overrides", "{}")).items():
+        words += ["--set", f"{key}={_toml(value)}"]
+    return shlex.join(words)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]}… (the result has all of it)"

@@ -1,0 +1,108 @@
+"""The ``[network]`` table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field
+
+from swingsim._base.errors import listing
+from swingsim._io.text import as_path
+from swingsim._network import generators
+from swingsim._network.network import Network
+from swingsim._scenario.document import Document
+from swingsim._scenario.study import Table
+
+if TYPE_CHECKING:
+    from swingsim._grid.case import Grid
+
+NodeValues = float | list[float] | dict[str, float]
+
+# Each source, with the keys that belong to it alone.
+_SOURCES = {
+    "lines": ("nodes",),
+    "ring": (),
+    "lattice": ("periodic",),
+    "complete": (),
+    "random_grid": ("seed", "mean_degree"),
+    "case": ("dynamics", "model", "island", "base_hz"),
+}
+_VALUES = ("power", "inertia", "damping", "coupling", "frustration", "name")
+
+
+class NetworkTable(Table):
+    nodes: str | None = None
+    lines: str | None = None
+    cycles: str | list[list[str | int]] | None = None
+
+    ring: int | None = None
+    lattice: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
+    periodic: bool = False
+    complete: int | None = None
+    random_grid: int | None = None
+    seed: int | None = None
+    mean_degree: float | None = None
+
+    case: str | None = None
+    dynamics: str | None = None
+    model: Literal["classical", "structure-preserving"] = "classical"
+    island: str | int | None = None
+    base_hz: float | None = None
+
+    power: NodeValues | None = None
+    inertia: NodeValues | None = None
+    damping: NodeValues | None = None
+    coupling: float | list[float] | None = None
+    frustration: float | list[float] | None = None
+    name: str | None = None
+
+    def require_one_source(self, document: Document) -> None:
+        sources = list(self._given(*_SOURCES))
+        if len(sources) > 1:
+            raise document.error(("network", sources[1]), f"[network] takes one source, not {' and '.join(sources)}.")
+        for source, keys in _SOURCES.items():
+            for key in self._given(*keys) if source not in sources else ():
+                raise document.error(
+                    ("network", key), f'[network] {key} goes with the key "{source}", which is absent.'
+                )
+        if not sources:
+            raise document.error(("network",), f"[network] needs one of the keys {listing(_SOURCES)}.")
+
+    def build(self, folder: Path, default_name: str) -> tuple[Network, list[str]]:
+        """The network, and the columns of its files that are ignored."""
+        from swingsim._io.network_files import read_cycles, read_network_files
+
+        values = self._given(*_VALUES)
+        cycles = _located(folder, self.cycles) if isinstance(self.cycles, str) else self.cycles
+        if self.lines is not None:
+            paths = [_located(folder, name) for name in self._given("nodes", "lines").values()]
+            files = read_network_files(paths[0], paths[1] if self.nodes else None, cycles, values)
+            return files.network({"name": default_name} | values), files.ignored
+        network = self._generated(values) if self.case is None else self._of_grid(folder, values)
+        return network if cycles is None else read_cycles(network, cycles), []
+
+    def grid(self, folder: Path) -> "Grid":
+        from swingsim._io.grid_files import read_grid
+
+        dynamics = None if self.dynamics is None else _located(folder, self.dynamics)
+        return read_grid(_located(folder, self.case or ""), dynamics=dynamics, **self._given("island", "base_hz"))
+
+    def _of_grid(self, folder: Path, values: dict[str, Any]) -> Network:
+        grid = self.grid(folder)
+        network = grid.classical() if self.model == "classical" else grid.structure_preserving()
+        return network.replace(**values) if values else network
+
+    def _generated(self, values: dict[str, Any]) -> Network:
+        if self.lattice is not None:
+            return generators.lattice(*self.lattice, periodic=self.periodic, **values)
+        ((source, size),) = self._given(*_SOURCES).items()
+        return getattr(generators, source)(size, **self._given(*_SOURCES[source]), **values)
+
+    def _given(self, *keys: str) -> dict[str, Any]:
+        return {
+            key: getattr(self, key) for key in keys if key in self.model_fields_set and getattr(self, key) is not None
+        }
+
+
+def _located(folder: Path, name: str) -> Path:
+    # A scenario that was written on Windows may part folders by backslashes.
+    return folder / as_path(name.replace("\\", "/"), "a file needs a name")

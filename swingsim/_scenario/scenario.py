@@ -1,0 +1,144 @@
+"""A scenario, read and checked."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, RootModel
+
+from swingsim._base.arguments import choice
+from swingsim._base.errors import InputError, suggestion
+from swingsim._dynamics.solver import Solver
+from swingsim._network.network import Network
+from swingsim._network.values import RowError
+from swingsim._report.summary import STUDY_KINDS
+from swingsim._scenario.catalogue import locate
+from swingsim._scenario.document import Document, Keys, read_document
+from swingsim._scenario.network_table import NetworkTable
+from swingsim._scenario.study import Study, Table
+from swingsim._scenario.validation import validated
+
+_TABLES = ("network", "study", "solver", "sweep", "event")
+
+
+class _SolverTable(Table):
+    method: str = "auto"
+    rtol: float | None = None
+    atol: float | None = None
+
+
+class _SweepTable(RootModel[dict[str, Annotated[list[float], Field(min_length=1)]]]):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    document: Document
+    kind: str
+    network: NetworkTable
+    study: Study
+    solver: Solver | None
+    events: tuple[Any, ...]
+    sweep: dict[str, list[float]] | None
+
+    def build_network(self) -> tuple[Network, list[str]]:
+        """The network, and the columns of its files that are ignored."""
+        path = self.document.path
+        with blaming(self.document, ("network",)):
+            return self.network.build(path.parent, path.stem)
+
+
+def read_scenario(scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a file or a bundled scenario, and check all that can be checked without its network."""
+    if overrides is not None and not isinstance(overrides, Mapping):
+        raise InputError(f'overrides must be a mapping such as {{"study.samples": 100}}, not {overrides!r}.')
+    document = read_document(locate(scenario), str(scenario), overrides or {})
+    _require_tables(document)
+    network = validated(NetworkTable, document.data["network"], ("network",), document)
+    network.require_one_source(document)
+    kind, study = _study(document)
+    for key, part in (("solver", "solver"), ("event", "events")):
+        if document.data.get(key) and part not in study.accepts:
+            raise document.error((key,), f"a {kind} study takes no {'[solver]' if key == 'solver' else '[[event]]'}.")
+    return Scenario(
+        document=document,
+        kind=kind,
+        network=network,
+        study=study,
+        solver=_solver(document),
+        events=_events(document),
+        sweep=_sweep(document),
+    )
+
+
+@contextmanager
+def blaming(document: Document, keys: Keys) -> Iterator[None]:
+    """Put the scenario's name before an `InputError`, with the line of the key in `keys` that it starts with."""
+    try:
+        yield
+    except InputError as error:
+        cause = error.cause if isinstance(error, RowError) else str(error)
+        table: Any = document.data
+        for key in keys:
+            table = table[key]
+        named = [
+            key for key in table if cause.startswith((f"{key} ", f"{key}:", f"{key}[")) or f"negative {key}" in cause
+        ]
+        raise document.error((*keys, named[0]) if named else keys if keys[0] == "event" else (), cause) from None
+
+
+def _require_tables(document: Document) -> None:
+    for key, value in document.data.items():
+        if key not in _TABLES:
+            hint = suggestion(key, _TABLES) or " The tables are [network], [study], [solver], [sweep] and [[event]]."
+            if isinstance(value, dict) or (isinstance(value, list) and value and isinstance(value[0], dict)):
+                raise document.error((key,), f"there is no table [{key}].{hint}")
+            table = "network" if key in NetworkTable.model_fields else "study"
+            raise document.error((key,), f'"{key}" stands outside any table. Did you mean {table}.{key}?')
+        if key == "event" and not isinstance(value, list):
+            raise document.error((key,), "write each event as [[event]], with double brackets.")
+        if key != "event" and not isinstance(value, dict):
+            raise document.error((key,), f"write {key} as a table, [{key}], and only once.")
+    for key in ("network", "study"):
+        if key not in document.data:
+            raise document.error((), f"the table [{key}] is missing.")
+
+
+def _study(document: Document) -> tuple[str, Study]:
+    table = dict(document.data["study"])
+    if "kind" not in table:
+        raise document.error(("study",), f'[study] needs the key "kind": one of {", ".join(STUDY_KINDS)}.')
+    with blaming(document, ("study",)):
+        kind = choice("kind", table.pop("kind"), STUDY_KINDS)
+    module = import_module(f"swingsim._scenario.studies.{kind.replace('-', '_')}")
+    return kind, validated(module.Settings, table, ("study",), document)
+
+
+def _solver(document: Document) -> Solver | None:
+    if not document.data.get("solver"):
+        return None
+    table = validated(_SolverTable, document.data["solver"], ("solver",), document)
+    with blaming(document, ("solver",)):
+        return Solver(**table.model_dump())
+
+
+def _events(document: Document) -> tuple[Any, ...]:
+    if not document.data.get("event"):
+        return ()
+    from swingsim._scenario.events import EventTable
+
+    events = []
+    for number, data in enumerate(document.data["event"]):
+        table = validated(EventTable, data, ("event", number), document)
+        with blaming(document, ("event", number)):
+            events.append(table.event())
+    return tuple(events)
+
+
+def _sweep(document: Document) -> dict[str, list[float]] | None:
+    if not document.data.get("sweep"):
+        return None
+    return validated(_SweepTable, document.data["sweep"], ("sweep",), document).root
