@@ -109,6 +109,10 @@ class Switchboard:
         """The ends and the circuit of everything that can trip."""
         return [(*ends, circuit) for ends, circuit in zip(self.network.lines, self.network.circuit, strict=True)]
 
+    def labels(self) -> dict[str, tuple[str, list[str], str]]:
+        """The dimension, the names and the meaning of what the meters of a grid read, beyond nodes and lines."""
+        return {}
+
     def _find_node(self, name: object) -> int:
         return self.network._topology.find_node(name)
 

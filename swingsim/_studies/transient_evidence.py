@@ -1,0 +1,93 @@
+"""The verdict on a run and its evidence, gathered from every step of the solver rather than from the output times."""
+
+import numpy as np
+import xarray as xr
+
+from swingsim._base.errors import counted, listing
+from swingsim._dataset.result import text_variable, units_of, variable
+from swingsim._dynamics.crossings import MAX_SWITCHES, Crossings
+from swingsim._dynamics.frequencies import Frequencies
+from swingsim._dynamics.schedule import Schedule
+from swingsim._dynamics.separation import Separation, judged_groups, rest_is_wide
+from swingsim._dynamics.solver import Solver
+from swingsim._dynamics.steps import Steps
+from swingsim._dynamics.switchboard import Switchboard
+from swingsim._dynamics.verdict import judge
+from swingsim._studies.transient_start import Start
+
+
+class Evidence:
+    def __init__(self, schedule: Schedule, start: Start, solver: Solver, *, noisy: bool) -> None:
+        board, theta = schedule.board, start.state[0]
+        self._schedule, self._first, self._noisy = schedule, theta, noisy
+        self._separation = Separation(board, theta)
+        self._crossings = Crossings(board.network, start.time, theta)
+        self._frequencies = Frequencies(board, start.time, floor=min(1e-4, 1e3 * solver._tolerances(1e-8)[1]))
+        self._warnings: dict[str, None] = {}
+        self._islands = 1
+        self._last: Steps | None = None
+
+    def see(self, steps: Steps) -> None:
+        if self._last is None or steps.stage is not self._last.stage:
+            self._see_stage(steps)
+        for watcher in (self._separation, self._crossings, self._frequencies):
+            watcher.see(steps)
+        self._last = steps
+
+    def warnings(self) -> list[str]:
+        late = [
+            f"The {event} at time {event.time:g} does not take place before t_end." for event in self._schedule.too_late
+        ]
+        cut = [f"Only the first {MAX_SWITCHES:,} switches of a winding number are listed."] * self._crossings.cut_short
+        return [*model_warnings(self._schedule.board), *late, *self._warnings, *cut]
+
+    def variables(self) -> dict[str, xr.Variable]:
+        assert self._last is not None
+        units, separation, frequencies = units_of(self._schedule.board.network), self._separation, self._frequencies
+        verdict, condition = judge(separation, self._first, self._last), self._last.stage.conditions[-1]
+        events, switches = self._schedule.events, self._crossings.switches()
+        parted = np.nan if separation.parting is None else separation.parting.time
+        # White noise leaves the frequency with no rate of change.
+        rocof = np.nan if self._noisy else frequencies.rocof
+        return {
+            "verdict": text_variable((), verdict.name, "what the run came to"),
+            "separation_time": variable((), parted, "time at which the widest angle first passed pi", units.time),
+            "out_of_step": variable("node", verdict.out_of_step, "whether the node lost synchronism with the rest"),
+            "widest_angle": variable((), separation.widest, "widest angle between rotors, or across a line", "rad"),
+            "widest_angle_time": variable((), separation.widest_time, "time of the widest angle", units.time),
+            "pole_slips": variable("line", self._crossings.slips, "times that the angle across the line passed pi"),
+            "frequency_nadir": variable((), frequencies.nadir, "lowest frequency", units.frequency),
+            "frequency_nadir_time": variable((), frequencies.nadir_time, "time of the lowest frequency", units.time),
+            "frequency_peak": variable((), frequencies.peak, "highest frequency", units.frequency),
+            "rocof": variable((), rocof, "fastest change of the centre of inertia's frequency", f"{units.frequency}^2"),
+            "settling_time": variable((), frequencies.settling_time, "time at which the swings died down", units.time),
+            "island": variable("node", condition.island, "connected part that the node ends in"),
+            "in_service": variable("node", condition.in_service, "whether the node is energized at the end"),
+            "closed": variable("line", condition.closed, "whether the line is closed at the end"),
+            "event_kind": text_variable("event", [event.kind for event in events], "kind of event"),
+            "event_text": text_variable("event", [str(event) for event in events], "the event in words"),
+            "event_time": variable("event", np.array([e.time for e in events]), "start of the event", units.time),
+            "event_end": variable("event", np.array([e._end for e in events]), "end of the event", units.time),
+            "switch_time": variable("switch", switches.time, "time at which a winding number changed", units.time),
+            "switch_cycle": variable("switch", switches.cycle, "cycle whose winding number changed"),
+            "switch_winding": variable("switch", switches.winding, "winding number of that cycle afterwards"),
+        }
+
+    def _see_stage(self, steps: Steps) -> None:
+        board, condition = self._schedule.board, steps.stage.conditions[-1]
+        self._warnings |= dict.fromkeys(condition.warnings)
+        groups = judged_groups(board, condition)
+        if len(groups) > self._islands:
+            smaller = sorted(groups, key=len)[:-1]
+            names = listing(board.network.nodes[node] for group in smaller for node in group)
+            self._warnings[
+                f"At time {steps.stage.start:g} the network splits into {counted(len(groups), 'island')}, and each is "
+                f"judged alone. Cut off from the largest: {names}."
+            ] = None
+        self._islands = len(groups)
+
+
+def model_warnings(board: Switchboard) -> list[str]:
+    """What every study in time must say of its network."""
+    wide = "The rotors rest more than 150° apart, so the 180° test measures each from its angle in the power flow."
+    return [*board.notes, *[wide] * rest_is_wide(board)]
