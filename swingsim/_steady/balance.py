@@ -1,5 +1,6 @@
 """The equations of a locked state, P − Σ h = Ω d, in the form that Newton's method and S_ε share."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -32,10 +33,20 @@ class Balance:
         self.share = weight / weight.sum() if self.rotates else np.zeros(self.size)
         amplitude = 1.0 if network.coupling_function is None else np.abs(self.shape.fingerprint()).max()
         self.strength = amplitude * self.at_nodes(np.abs(self.model.coupling))
-        scale = self.strength + np.abs(network.power)
-        # The rounding of the surplus reaches every node through its share.
-        self.scale = np.maximum(scale + self.share * scale.sum(), np.finfo(float).tiny)
+        self.scale = self._scale()
         self.dense = prefers_dense(self.model)
+
+    def at_load(self, load: float) -> "Balance":
+        """The same equations with all powers times `load`."""
+        scaled = copy.copy(self)
+        scaled.model = self.model._replace(power=load * self.model.power)
+        scaled.scale = scaled._scale()
+        return scaled
+
+    def _scale(self) -> Floats:
+        """The size of the terms at each node. The rounding of the surplus reaches every node through its share."""
+        own = self.strength + np.abs(self.model.power)
+        return np.maximum(own + self.share * own.sum(), np.finfo(float).tiny)
 
     def at_nodes(self, on_arcs: Floats) -> Floats:
         return np.bincount(self.model.source, on_arcs, self.size)

@@ -17,11 +17,15 @@ METHODS = ("auto", "flow-mismatch", "newton", "tree")
 
 
 class Method(NamedTuple):
-    """How cells are solved. `step` and `max_iterations` belong to S_ε."""
+    """How cells are solved. All but the name belongs to S_ε."""
 
     name: str = "newton"
     step: float | None = None
-    max_iterations: int = 100_000
+    max_iterations: int = 50_000
+    history: bool = False
+
+
+NEWTON = Method()
 
 
 class Decision(NamedTuple):
@@ -44,7 +48,7 @@ class Decision(NamedTuple):
     surplus: float = 0.0
 
 
-def decide(network: Network, winding: Ints, method: Method = Method()) -> Decision:  # noqa: B008
+def decide(network: Network, winding: Ints, method: Method = NEWTON) -> Decision:
     cell = Cell(network, winding)
     if not has_cohesive_set(network):
         return _without_theory(cell)
@@ -74,10 +78,10 @@ def _solve_extended(cell: Cell, method: Method) -> tuple[Root, Iteration | None]
     if method.name == "tree":
         from swingsim._steady.tree import solve_tree
 
-        return solve_tree(cell), None
+        return cell.newton(solve_tree(cell.network)), None
     if method.name == "newton":
         return cell.newton(cell.centre()), None
-    run = flow_mismatch(cell, step=method.step, max_iterations=method.max_iterations)
+    run = flow_mismatch(cell, step=method.step, max_iterations=method.max_iterations, keep=method.history)
     root = cell.newton(run.theta) if run.converged else Root(run.theta, np.nan, False, 0)
     return root._replace(iterations=len(run.history) - 1), run
 

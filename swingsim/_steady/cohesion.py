@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swingsim._base.arrays import Bools, Floats
+from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._network.angles import wrap
 from swingsim._network.coupling import Shape
 from swingsim._network.network import Network
@@ -74,8 +74,8 @@ def _rising_reach(shape: Shape, sign: Floats, frustration: Floats) -> Floats:
     return low[:, 0]
 
 
-def _has_one_leader(network: Network) -> bool:
-    """Whether all nodes follow, along live arcs, the fixed nodes or else one group that sets the common frequency."""
+def leaders(network: Network) -> Ints:
+    """For each node, the number of its group if that group feels no node outside it, and else −1."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -84,7 +84,13 @@ def _has_one_leader(network: Network) -> bool:
     source, target = model.source[live], model.target[live]
     graph = coo_array((np.ones(len(source), bool), (source, target)), shape=(size, size))
     group = connected_components(graph, connection="strong")[1]
-    leads = ~np.isin(group, group[source][group[source] != group[target]])
-    if model.fixed.any():
-        return bool(model.fixed[leads].all())
-    return len(set(group[leads])) == 1 and bool(model.damping[leads].any() or not model.damping.any())
+    return np.where(np.isin(group, group[source][group[source] != group[target]]), -1, group)
+
+
+def _has_one_leader(network: Network) -> bool:
+    """Whether all nodes follow the fixed nodes, or else one group that sets the common frequency."""
+    group = leaders(network)
+    leads = group >= 0
+    if network.fixed.any():
+        return bool(network.fixed[leads].all())
+    return len(set(group[leads])) == 1 and bool(network.damping[leads].any() or not network.damping.any())

@@ -4,11 +4,13 @@ Beyond ±γ each coupling goes on as a rising straight line. The problem then ha
 converged solution decides the cell: inside the cohesive set it is the state, and outside there is no cohesive state.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
+from swingsim._network.coupling import Shape
 from swingsim._network.network import Network
 from swingsim._steady.balance import balance_of
 from swingsim._steady.cohesion import cohesion_bounds
@@ -22,27 +24,30 @@ class ExtendedCoupling:
     The paper continues with the slope at γ, which is zero at the widest γ. Here it is the mean slope over (−γ, γ).
     """
 
-    def __init__(self, network: Network) -> None:
-        self._model, self._shape = network._model, network._shape
-        self.reach = np.tile(np.minimum(cohesion_bounds(network), np.pi), 2)
-        self.lowest, self.highest = self._true(-self.reach), self._true(self.reach)
-        self.mean_slope = (self.highest - self.lowest) / (2 * self.reach)
+    def __init__(self, shape: Shape, coupling: Floats, frustration: Floats, reach: Floats) -> None:
+        self._shape, self._coupling, self._frustration, self.reach = shape, coupling, frustration, reach
+        self.mean_slope = (self._true(reach) - self._true(-reach)) / (2 * reach)
+
+    def on(self, arcs: Ints) -> "ExtendedCoupling":
+        """The coupling of some of the arcs."""
+        return ExtendedCoupling(self._shape, self._coupling[arcs], self._frustration[arcs], self.reach[arcs])
 
     def flows(self, difference: Floats) -> Floats:
         inside = np.minimum(np.maximum(difference, -self.reach), self.reach)
         return self._true(inside) + self.mean_slope * (difference - inside)
 
     def slopes(self, difference: Floats) -> Floats:
-        inside = self._model.coupling * self._shape.slope(difference, self._model.frustration)
+        inside = self._coupling * self._shape.slope(difference, self._frustration)
         return np.where(np.abs(difference) < self.reach, inside, self.mean_slope)
 
     def _true(self, difference: Floats) -> Floats:
-        return self._model.coupling * self._shape.value(difference, self._model.frustration)
+        return self._coupling * self._shape.value(difference, self._frustration)
 
 
 @per_network
 def extended_coupling(network: Network) -> ExtendedCoupling:
-    return ExtendedCoupling(network)
+    model, reach = network._model, np.tile(np.minimum(cohesion_bounds(network), np.pi), 2)
+    return ExtendedCoupling(network._shape, model.coupling, model.frustration, reach)
 
 
 @per_network
@@ -66,6 +71,11 @@ class Cell:
         self.network, self.winding, self.balance = network, winding, balance_of(network)
         offsets = network._basis.offsets(winding, network.theta)
         self._offsets = np.concatenate([offsets, -offsets])
+
+    def at_load(self, load: float) -> "Cell":
+        scaled = copy.copy(self)
+        scaled.balance = self.balance.at_load(load)
+        return scaled
 
     def differences(self, theta: Floats) -> Floats:
         """Δ on each arc, not wrapped."""

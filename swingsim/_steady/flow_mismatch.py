@@ -22,15 +22,21 @@ _PATIENCE = 40
 
 
 class Iteration(NamedTuple):
-    """A run of S_ε. `history` holds the largest mismatch at each iterate, and `step` the last ε."""
+    """A run of S_ε. `history` holds the largest mismatch at each iterate, and `step` the last ε.
+
+    `iterates` holds Δ on the lines at each iterate, when they were asked for.
+    """
 
     theta: Floats
     converged: bool
     step: float
     history: Floats
+    iterates: list[Floats]
 
 
-def flow_mismatch(cell: Cell, *, max_iterations: int, step: float | None = None, weighted: bool = False) -> Iteration:
+def flow_mismatch(
+    cell: Cell, *, max_iterations: int, step: float | None = None, weighted: bool = False, keep: bool = False
+) -> Iteration:
     """Iterate S_ε from the centre of a cell.
 
     Without a `step`, ε starts at the inverse of the steepest slope, and halves whenever the iterates stop closing in.
@@ -41,13 +47,16 @@ def flow_mismatch(cell: Cell, *, max_iterations: int, step: float | None = None,
     size = step or 1 / _steepest_slope(network, line_weights(network) if weighted else 1.0)
     theta = best_theta = cell.centre()
     history: list[float] = []
+    iterates = []
     best, waited, patience = np.inf, 0, _PATIENCE
     while True:
         mismatch = balance.mismatch(cell.flows(theta))[0]
         history.append(float(np.abs(mismatch).max()))
+        if keep:
+            iterates.append(cell.differences(theta)[: len(network.coupling)].copy())
         converged = balance.error(mismatch) <= _TOLERANCE
         if converged or len(history) > max_iterations or not history[-1] < 1e100:
-            return Iteration(theta, converged, size, np.array(history))
+            return Iteration(theta, converged, size, np.array(history), iterates)
         change = spread(mismatch)
         # The length of the step in Δ, in the norm in which the map contracts where the theorem holds.
         if (length := float(change @ mismatch)) < best:

@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from swingsim._base.arrays import Floats
 from swingsim._network.network import Network
 from swingsim._steady.balance import balance_of
-from swingsim._steady.linear import arc_slopes, dense_laplacian, sparse_laplacian
+from swingsim._steady.linear import Solve, arc_slopes, dense_laplacian, factorize, sparse_laplacian
 
 
 class Linearization:
@@ -33,16 +33,37 @@ class Linearization:
         self.size = len(self._kept)
         strength = 2 * balance.strength[self.free]
         heavy, light = self.heavy, self.light
-        self.fastest = max(
-            (strength[light] / self.damping[light]).max(initial=0.0),
-            (np.sqrt(strength[heavy] / self.inertia[heavy]) + self.damping[heavy] / self.inertia[heavy]).max(initial=0),
+        # No eigenvalue is larger than the largest of these.
+        self.node_rates = np.empty(nodes)
+        self.node_rates[light] = strength[light] / self.damping[light]
+        self.node_rates[heavy] = (
+            np.sqrt(strength[heavy] / self.inertia[heavy]) + self.damping[heavy] / self.inertia[heavy]
         )
         # A real part smaller than this cannot be told from zero.
-        self.rounding = float(64 * np.finfo(float).eps * np.sqrt(self.size + 100) * self.fastest)
+        self.rounding = float(64 * np.finfo(float).eps * np.sqrt(self.size + 100) * self.node_rates.max())
 
     @cached_property
     def laplacian(self) -> csr_array:
         return sparse_laplacian(self.model, self.slopes)[self.free][:, self.free]
+
+    def pencil(self, eigenvalue: complex) -> csr_array:
+        """λ² M + λ D + L."""
+        return self.laplacian + diags_array(eigenvalue * (eigenvalue * self.inertia + self.damping))
+
+    def resolvent(self, shift: complex) -> Solve | None:
+        """(Jacobian − shift)⁻¹ on reduced vectors, by one sparse factorisation of the pencil."""
+        solve, nodes = factorize(self.pencil(shift)), len(self.free)
+        if solve is None:
+            return None
+
+        def apply(reduced: Any) -> Any:
+            full = self.lift(reduced.ravel())
+            force = (self.damping + shift * self.inertia) * full[:nodes]
+            force[self.heavy] += self.inertia[self.heavy] * full[nodes:]
+            angles = -solve(force)
+            return self.reduce(np.concatenate([angles, (full[:nodes] + shift * angles)[self.heavy]]))
+
+        return apply
 
     def full_matrix(self) -> Floats:
         nodes, heavy, light = len(self.free), self.heavy, self.light

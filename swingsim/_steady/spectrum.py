@@ -5,9 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigvals
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Complexes, Floats
 from swingsim._network.network import Network
+from swingsim._steady.linear import prefers_dense
 from swingsim._steady.linearization import Linearization
+
+# All eigenvalues are computed up to the first size, and up to the second where the sparse search leaves a doubt.
+_DENSE_SIZE = 700
+_FALLBACK_SIZE = 3000
 
 
 class Stability(NamedTuple):
@@ -17,9 +22,56 @@ class Stability(NamedTuple):
     verdict: str
 
 
+class Spectrum(NamedTuple):
+    """Eigenvalues from right to left, one of each conjugate pair: all of them, or those that a search met.
+
+    `sharp` says that none lies to the right of the first. A verdict can be certain without that.
+    """
+
+    eigenvalues: Complexes
+    verdict: str
+    sharp: bool = True
+
+    @property
+    def growth_rate(self) -> float:
+        return float(self.eigenvalues.real.max()) if len(self.eigenvalues) else np.nan
+
+
 def stability(network: Network, theta: Floats) -> Stability:
+    """Whether small deviations from the locked state at `theta` die out. "marginal" is within rounding of zero."""
+    found = spectrum(network, theta)
+    return Stability(found.growth_rate, found.verdict)
+
+
+def spectrum(network: Network, theta: Floats, *, count: int = 6) -> Spectrum:
+    """The eigenvalues at a locked state. On a large network, `count` near zero and those that decide its stability."""
     linear = Linearization(network, theta)
-    if linear.size > 3000:
-        return Stability(np.nan, "unknown")
-    rate = float(eigvals(linear.matrix(), overwrite_a=True, check_finite=False).real.max())
-    return Stability(rate, "marginal" if abs(rate) <= linear.rounding else "stable" if rate < 0 else "unstable")
+    affordable = linear.size <= _FALLBACK_SIZE
+    if linear.size > _DENSE_SIZE and not (affordable and (prefers_dense(linear.model) or count > linear.size / 10)):
+        found = sparse_spectrum(linear, count, budget=40 if affordable else 120)
+        if found.sharp or not affordable:
+            return found
+    eigenvalues = eigvals(linear.matrix(), overwrite_a=True, check_finite=False)
+    return _judged(linear, eigenvalues[eigenvalues.imag >= 0])
+
+
+def sparse_spectrum(linear: Linearization, count: int, *, budget: int) -> Spectrum:
+    """Search the part of the plane in which eigenvalues can lie, with at most `budget` factorisations."""
+    from swingsim._steady.eigenvalue_search import EigenvalueSearch
+
+    search = EigenvalueSearch(linear, count, budget)
+    none_unstable = search.bounds.none_unstable or search.clears(0.0)
+    sharp = search.clears(-np.inf)
+    found = _judged(linear, search.eigenvalues)._replace(sharp=sharp)
+    return found if found.verdict == "unstable" or none_unstable else found._replace(verdict="unknown")
+
+
+def _judged(linear: Linearization, eigenvalues: Complexes) -> Spectrum:
+    if not len(eigenvalues):
+        return Spectrum(eigenvalues, "unknown")
+    rate = eigenvalues.real.max()
+    verdict = "marginal" if abs(rate) <= linear.rounding else "stable" if rate < 0 else "unstable"
+    # Real parts that only rounding tells apart, as with equal damping, are ordered by frequency.
+    by_real = eigenvalues[np.argsort(-eigenvalues.real)]
+    group = np.cumsum(np.diff(by_real.real, prepend=rate) < -linear.rounding)
+    return Spectrum(by_real[np.lexsort((by_real.imag, group))], verdict)

@@ -43,3 +43,10 @@ def checked_windings(network: Network, windings: Any) -> Ints:
         if (earlier := first.setdefault(winding.tobytes(), row)) != row:
             raise InputError(f"windings[{row}] repeats windings[{earlier}].")
     return np.stack(rows)
+
+
+def winding_order(winding: Ints) -> tuple[int, list[tuple[int, int, int]]]:
+    """The key that sorts winding vectors: fewest turns first, then by cycle, with +1 before −1."""
+    cycles = np.flatnonzero(winding)
+    entries = zip(cycles.tolist(), winding[cycles].tolist(), strict=True)
+    return int(np.abs(winding).sum()), [(cycle, abs(turns), -turns) for cycle, turns in entries]
