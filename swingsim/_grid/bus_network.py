@@ -11,8 +11,8 @@ from swingsim._network.network import Network
 def bus_network(point: OperatingPoint, like: Network | None = None) -> Network:
     """One first-order node per bus, at the voltage magnitudes of `point`, with the slack buses fixed.
 
-    With Y = G + jB, ``a_ij = V_i V_j |Y_ij|``, ``φ_ij = atan2(−G_ij, B_ij)`` and ``P_i = p_i − Σ_j V_i V_j G_ij``, where
-    p is the injection. Its steady states are the solutions of the active power equations at those magnitudes.
+    With Y = G + jB, ``a_ij = V_i V_j |Y_ij|``, ``φ_ij = atan2(−G_ij, B_ij)`` and ``P_i = p_i − Σ_j V_i V_j G_ij``,
+    where p is the injection. Its steady states solve the active power equations at those magnitudes.
 
     Args:
         like: An earlier network of the same grid, whose cycle basis is then not built again.

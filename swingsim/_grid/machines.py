@@ -59,19 +59,18 @@ def machines(point: OperatingPoint) -> Machines:
     current = (point.generation / terminal).conj()
     emf = terminal + impedance * current
 
+    left_at_one = generators.impedance.imag == 1
+    light = (generators.h > 0) & (generators.h * base < 0.5 * point.generation.real)
     on_rating = "on the larger of MBASE and the output"
     assumptions = {
         f"Assumed H = {DEFAULT_H:g} s, {on_rating}, for {{}} with no inertia given": no_h,
         f"Assumed D = {DEFAULT_D:g}, {on_rating}, for {{}} with no inertia or damping given": no_h & no_d,
         "Assumed D = 0 for {} with no damping given": ~no_h & no_d,
         f"Assumed a source reactance of {DEFAULT_REACTANCE:g}, {on_rating}, for {{}} with none given": no_impedance,
-        "Used a source reactance of 1.0, the PSS/E default and seldom the real value, for {}": generators.impedance
-        == 1j,
+        "Used a source reactance of 1.0, the PSS/E default and seldom the real value, for {}": left_at_one,
         f"Assumed a source reactance of {SMALLEST_REACTANCE:g} for {{}} with zero impedance": ideal,
         "Added the step-up transformer in the generator record to the source impedance of {}": generators.step_up != 0,
-        "Used data on an MBASE that is less than half the output, which suggests a wrong base, for {}": (
-            (generators.h > 0) & (abs(point.generation) > 2 * base) & (generators.base_mva != grid.base_mva)
-        ),
+        "Used an inertia worth less than half a second of output, which suggests a wrong MBASE, for {}": light,
     }
     names = machine_names(grid)
     return Machines(

@@ -28,11 +28,12 @@ def with_machines(grid: Grid, by_row: dict[int, MachineData], notes: Iterable[st
     impedance, model = generators.impedance.copy(), generators.model.tolist()
     for row, data in by_row.items():
         if not math.isnan(data.base_mva):
-            # The impedance that the case gave keeps its ohms on the new base.
-            impedance[row] *= data.base_mva / base_mva[row]
+            # An impedance from the case keeps its ohms. A reactance of 1.0 is a placeholder, and stays recognisable.
+            impedance[row] *= 1 if impedance[row].imag == 1 else data.base_mva / base_mva[row]
             base_mva[row] = data.base_mva
-        resistance = np.nan_to_num(impedance[row].real) if math.isnan(data.resistance) else data.resistance
-        impedance[row] = complex(resistance, impedance[row].imag if math.isnan(data.reactance) else data.reactance)
+        if not math.isnan(data.reactance):
+            resistance = np.nan_to_num(impedance[row].real) if math.isnan(data.resistance) else data.resistance
+            impedance[row] = complex(resistance, data.reactance)
         h[row], d[row], model[row] = data.h, data.d, data.model
     step_up = generators.step_up * (base_mva / generators.base_mva)
     generators = replace(generators, h=h, d=d, base_mva=base_mva, impedance=impedance, step_up=step_up, model=model)

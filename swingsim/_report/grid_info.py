@@ -17,7 +17,8 @@ from swingsim._report.summary import Summary
 def describe_grid(grid: Grid) -> Summary:
     """The totals, islands, power flow and machines of a grid. A power flow that fails is reported, not raised."""
     title, totals = f"Grid: {grid.name}", _totals(grid)
-    size = f"{counted(int((~grid.buses.star).sum()), 'bus', 'buses')} and {counted(len(grid.branches), 'branch', 'branches')}"
+    buses = counted(int((~grid.buses.star).sum()), "bus", "buses")
+    size = f"{buses} and {counted(len(grid.branches), 'branch', 'branches')}"
     try:
         live = energized(grid)
     except InputError as error:

@@ -34,7 +34,7 @@ def summarize(result: xr.Dataset) -> Summary:
             "iterations": int(result["iterations"]),
             "residual_mva": float(result["residual"]) * base,
             "generation_mw": float(result["generation"].sum()) * base,
-            "load_mw": float(result["load"].sum()) * base,
+            "load_mw": float(result["demand"].sum()) * base,
             "losses_mw": losses,
             "lowest_voltage_bus": str(result["node"].values[voltage.argmin()]),
             "widest_branch_angle_deg": float(branches["angle_deg"].abs().max()),
@@ -69,7 +69,7 @@ def _in_mva(result: xr.Dataset, **columns: str) -> dict[str, Any]:
 def _buses(result: xr.Dataset) -> pd.DataFrame:
     state = {"voltage_pu": result["voltage"].values, "angle_deg": np.degrees(result["theta"].values)}
     return pd.DataFrame(
-        {"bus": result["node"].values, **state, **_in_mva(result, load_mw="load", load_mvar="reactive_load")}
+        {"bus": result["node"].values, **state, **_in_mva(result, load_mw="demand", load_mvar="reactive_demand")}
     )
 
 

@@ -33,7 +33,7 @@ def power_flow(grid: Grid, *, winding: ArrayLike | None = None) -> xr.Dataset:
             ``network_of(power_flow(grid))``, the longest first. By default Newton starts from the stored voltages.
 
     Returns:
-        Over the energized buses, ``voltage(node)``, ``theta(node)`` and ``load(node)``; ``generation(generator)``;
+        Over the energized buses, ``voltage(node)``, ``theta(node)`` and ``demand(node)``; ``generation(generator)``;
         ``flow(line)`` and ``flow_back(line)`` into the two ends of each branch; each of these powers also as
         ``reactive_…``; ``losses``; and ``winding(cycle)``, which the solution has. Powers are per unit. Pass the result
         to `Grid.classical` or `Grid.structure_preserving` to start a dynamic model from it.
@@ -118,7 +118,7 @@ def _variables(point: OperatingPoint, winding: Ints) -> dict[str, xr.Variable]:
     }
     for name, dim, power, meaning in (
         ("generation", "generator", point.generation, "generated"),
-        ("load", "node", point.load, "drawn by the loads"),
+        ("demand", "node", point.load, "drawn by the loads"),
         ("flow", "line", forth, "into the line at its start"),
         ("flow_back", "line", back, "into the line at its end"),
     ):

@@ -40,6 +40,8 @@ def read_mat(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is {kind}. Write it with save('case.mat', 'mpc', '-v7').")
     try:
         return dict(_Reader(path, little_endian=mark.endswith(b"IM")).variables(memoryview(data)[_HEADER_BYTES:]))
+    except InputError:
+        raise
     except (ValueError, LookupError, zlib.error, RecursionError):
         raise InputError(f"{path}: the MAT-file is damaged or cut short.") from None
 

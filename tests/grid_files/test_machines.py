@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import swingsim as ss
+from swingsim._grid.machines import machines
+from swingsim._grid.power_flow import operating_point
+
+
+def machines_of(grid):
+    return machines(operating_point(grid))
+
+
+def test_a_dyr_file_gives_classical_machines_on_the_system_base(samples):
+    found = machines_of(ss.read_grid(samples / "five.raw", dynamics=samples / "five.dyr"))
+    base, speed = np.array([2, 1, 0.5]), 2 * np.pi * 50
+    assert found.names == ("1:1", "2:1", "2:2")
+    assert_allclose(found.inertia, 2 * np.array([6, 4, 3]) * base / speed)
+    assert_allclose(found.damping, np.array([1.5, 0.5, 0]) * base / speed)
+    assert_allclose(found.impedance, np.array([0.25j, 0.004 + 0.31j, 0.27j]) / base)
+    assert found.notes == (
+        "Reduced 1 GENROU, 1 GENSAL to the classical model, with H, D and X'd.",
+        "Ignored 1 exciter: 1 SEXS.",
+        "Ignored 1 governor: 1 TGOV1.",
+    )
+
+
+def test_mechanical_power_covers_the_output_and_the_stator_loss(samples):
+    point = operating_point(ss.read_grid(samples / "five.raw", dynamics=samples / "five.dyr"))
+    assert machines(point).power[1] == pytest.approx(0.7 + 0.004 * abs(point.generation[1] / 1.02) ** 2)
+
+
+def test_a_table_on_a_matpower_case_gives_the_same_machines(samples):
+    table = machines_of(ss.read_grid(samples / "five.m", dynamics=samples / "five.csv", base_hz=50))
+    dyr = machines_of(ss.read_grid(samples / "five.raw", dynamics=samples / "five.dyr"))
+    for name in ("inertia", "damping", "impedance", "emf", "power"):
+        assert_allclose(getattr(table, name), getattr(dyr, name), atol=1e-12)
+    assert table.notes == ()
+
+
+def test_a_table_may_state_its_own_base(read, edited):
+    own = machines_of(read(edited("five.raw"), ".raw", table="Bus;H (s);D;MBASE\nNord;12,5;3;100\n"))
+    case = machines_of(read(edited("five.raw"), ".raw", table="bus,h,d,X'd\n1,6.25,1.5,0.25\n"))
+    assert_allclose([own.inertia, own.damping, own.impedance], [case.inertia, case.damping, case.impedance])
+
+
+def test_missing_data_is_assumed_aloud_on_a_rating_that_fits_the_output(read, edited):
+    point = operating_point(read(edited("five.m", "1.02\t50", "1.02\t1"), ".m", dyr="1 'GENCLS' 1 6 0 /"))
+    found, rating = machines(point), np.array([2, 1, abs(point.generation[2])])
+    assert_allclose(found.impedance, 0.3j / rating)
+    assert_allclose(found.inertia, 2 * np.array([6, 5, 5]) * rating / (2 * np.pi * 60))
+    notes = " ".join(found.notes)
+    assert "for 2 machines with no inertia given: 2:1, 2:2" in notes
+    assert "source reactance of 0.3, on the larger of MBASE and the output, for 3 machines" in notes
+
+
+@pytest.mark.parametrize(
+    ("source", "impedance", "note"),
+    [
+        ("0,1.0,0,0,1.0", 0.5j, "source reactance of 1.0"),
+        ("0,0,0,0,1.0", 1e-5j, "zero impedance"),
+        ("0,0.25,0,0.15,1.1", 0.2j * 1.21, "step-up transformer"),
+    ],
+)
+def test_doubtful_source_impedances_are_reported(read, edited, source, impedance, note):
+    found = machines_of(read(edited("five.raw", "0.0,0.25,0,0,1.0", source), ".raw", dyr=edited("five.dyr")))
+    assert found.impedance[0] == pytest.approx(impedance)
+    assert note in found.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("record", "note"),
+    [
+        ("9 'GENCLS' 1 3 0 /", "that the case does not have: 9:1"),
+        ("1 'GENCLS' '1 ' 3 0 /", "last record of 1 machine"),
+        ("1 'GENCLS' 1 0.01 0 /", "suggests a wrong MBASE"),
+        ("1 'USRMDL' 1 'GENXYZ' 1 1 0 2 0 0 3 0 /", "Ignored 1 machine model: 1 GENXYZ"),
+    ],
+)
+def test_doubtful_records_are_reported(read, edited, record, note):
+    assert note in " ".join(machines_of(read(edited("five.raw"), ".raw", dyr=edited("five.dyr") + record)).notes)
+
+
+@pytest.mark.parametrize(
+    ("dyr", "message"),
+    [
+        ("1 'GENCLS' 1 6.0 /", "line 1 .*takes 2 values .* there are 1"),
+        ("\n1 'GENCLS' 1 6.0 1", "line 2: .*no closing slash"),
+        ("1 'SEXS' 1 0.1 10\n1 'GENCLS' 1 6 0 /", "line 1 .*slash"),
+        ("1 'GENCLS' 1 -6 0 /", "H must not be negative"),
+        ("7 'GENCLS' 1 6 0 /", r"none of its machines \(7:1\) is in case.raw, which has 1:1, 2:1, 2:2"),
+        ("1 'SEXS' 1 0.1 /", "no machine record .* It holds 1 SEXS"),
+    ],
+)
+def test_faults_in_a_dyr_file_are_named(read, edited, dyr, message):
+    with pytest.raises(ss.InputError, match=message):
+        read(edited("five.raw"), ".raw", dyr=dyr)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("bus,h\n1,5\n2,5", 'row 3: bus 2 has several machines. Give one of 1, 2 in the column "id"'),
+        ("bus,id,h\n2,3,5", 'row 2: bus 2 has no machine "3"'),
+        ("bus,h\n3,5", "row 2: bus 3 has no generator"),
+        ("bus,h\n8,5", 'row 2: case.m has no bus "8"'),
+        ("bus,h\n1,5\n1.0,6", "row 3: machine 1:1 is also in an earlier row"),
+        ("bus,h\n1,-5", "row 2: h must be 0 or more"),
+        ("bus,h,r\n1,5,0.1", "r is given without x"),
+        ("bus,h,Xd\n1,5,1.8", "may be the synchronous"),
+        ("bus,h,x (ohm)\n1,5,1.8", "must be in pu"),
+        ("bus,d\n1,5", 'needs "h"'),
+    ],
+)
+def test_faults_in_a_table_are_named(read, edited, table, message):
+    with pytest.raises(ss.InputError, match=message):
+        read(edited("five.m"), ".m", table=table)
