@@ -10,6 +10,7 @@ from swingsim._base.errors import InputError
 from swingsim._dataset.result import require_result, text_variable, units_of, variable
 from swingsim._network.coupling import CouplingFunction, same_fingerprint
 from swingsim._network.network import Network
+from swingsim._network.values import frozen
 
 _NODE_VALUES = ("power", "inertia", "damping", "fixed", "theta")
 _LINE_VALUES = ("coupling", "frustration", "coupling_back", "frustration_back")
@@ -43,20 +44,29 @@ def network_variables(network: Network) -> xr.Dataset:
     if network.coupling_function is not None:
         probe = network._shape.fingerprint()
         variables["coupling_fingerprint"] = variable("probe", probe, "values that identify the coupling function")
-    return xr.Dataset(variables, attrs={"network_name": network.name, "coupling_function": network._shape.name})
+    attributes = {"network_name": network.name, "coupling_function": network._shape.name}
+    if hasattr(network, "_origin"):
+        from swingsim._dataset.grid_network import origin_variables
+
+        variables |= origin_variables(network)  # type: ignore[arg-type]
+    return xr.Dataset(variables, attrs=attributes)
 
 
 def network_of(result: xr.Dataset, *, coupling_function: CouplingFunction | None = None) -> Network:
     """The network that a result was computed for, with its cycle basis.
 
     A file holds no code, so a network with its own `coupling_function` needs that function again. It is checked against
-    values stored in the result. Of a sweep, select one value first.
+    values stored in the result. Of a sweep, select one value first. A model of a grid comes back as a `GridNetwork`.
 
     Example:
         >>> ss.network_of(ss.steady_states(ss.ring(5))).cycles
         (('1', '2', '3', '4', '5'),)
     """
     network = stored_network(result).replace(coupling_function=coupling_function)
+    if "grid_model" in result:
+        from swingsim._dataset.grid_network import with_origin
+
+        network = with_origin(network, result)
     made_with = result.attrs["coupling_function"]
     if "coupling_fingerprint" not in result:
         if coupling_function is not None:
@@ -79,7 +89,7 @@ def stored_network(result: xr.Dataset) -> Network:
         raise InputError(f"this result is a sweep. Choose one network first, as in result.isel({swept}=0).")
     bounds = np.cumsum([0, *result["cycle_length"].values])
     members = result["cycle_nodes"].values.tolist()
-    return Network(
+    network = Network(
         result["node"].values.tolist(),
         zip(result["line_from"].values.tolist(), result["line_to"].values.tolist(), strict=True),
         circuit=result["line_circuit"].values.tolist(),
@@ -88,3 +98,8 @@ def stored_network(result: xr.Dataset) -> Network:
         name=result.attrs["network_name"],
         **{key: array.values for key, array in values.items()},  # type: ignore[arg-type]
     )
+    if "grid_model" in result:
+        network.__dict__.update(
+            _base_frequency=float(result["grid_base_hz"]), _rest=frozen(np.array(result["grid_rest"]))
+        )
+    return network

@@ -1,12 +1,97 @@
-"""A network that knows the grid it came from."""
+"""A network that knows the grid it came from, so that events can act on buses and branches."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swingsim._base.arrays import Complexes, Floats
 from swingsim._dynamics.switchboard import Switchboard
+from swingsim._network.coupling import KURAMOTO_SAKAGUCHI
+from swingsim._network.model import Model, net_power
 from swingsim._network.network import Network
+from swingsim._network.values import frozen
+
+if TYPE_CHECKING:
+    from swingsim._grid.case import Grid
+    from swingsim._grid.machines import Machines
+    from swingsim._grid.power_flow import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Origin:
+    """How a network was made from a grid. `options` are the keyword arguments of the model, beside the power flow."""
+
+    model: str
+    options: dict[str, float]
+    point: "OperatingPoint"
+    machines: "Machines"
+    intact: Model
+    notes: tuple[str, ...]
+    switchboard: Callable[["GridNetwork"], Switchboard]
 
 
 class GridNetwork(Network):
-    """A model of a grid."""
+    """A dynamic model of a grid, as `Grid.classical` and `Grid.structure_preserving` return it.
+
+    It is a `Network` in seconds and in per unit on the system base, and it rests at the power flow. Events name the
+    grid's own buses, branches and machines. They follow a `replace` of inertia, damping or power. With another coupling
+    or frustration the network no longer describes its grid, and the events that need the grid are refused.
+
+    Attributes:
+        grid: The energized part of the grid.
+        model: ``"classical"`` or ``"structure-preserving"``.
+        notes: What was ignored or assumed, one sentence each. Studies in time repeat them as warnings.
+    """
+
+    _origin: Origin
+    _rest: Floats
+
+    @property
+    def grid(self) -> "Grid":
+        return self._origin.point.grid
+
+    @property
+    def model(self) -> str:
+        return self._origin.model
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._origin.notes
+
+    def _description(self) -> str:
+        return f"{self.model}, {self._base_frequency:g} Hz, {super()._description()}"
+
+
+def at_rest(network: GridNetwork, rest: Floats, *, notes: tuple[str, ...] = (), **origin: Any) -> GridNetwork:
+    """`network` with the power that holds it at the angles `rest`, and with its `Origin`.
+
+    That power is the power flow's. Taking it from the flows leaves no mismatch, which would set an undamped grid adrift.
+    """
+    power = network.power - net_power(network._model, KURAMOTO_SAKAGUCHI, rest)
+    network = network.replace(power=power, theta=rest)
+    grid = origin["point"].grid
+    made = Origin(intact=network._model, notes=(*grid.notes, *origin["machines"].notes, *notes), **origin)
+    network.__dict__.update(_origin=made, _rest=frozen(rest), _base_frequency=grid.base_hz)
+    return network
+
+
+def rotor_angles(point: "OperatingPoint", machines: "Machines") -> Floats:
+    """The angle behind each machine's impedance, on the turn of its bus."""
+    return point.theta[machines.bus] + np.angle(machines.emf / point.phasors[machines.bus])
+
+
+def coupling_of(transfer: Complexes) -> tuple[Floats, Floats]:
+    """a and φ of the flow Re(conj(t) exp(ix)), up to a constant, where t = V_i V_j (G_ij + jB_ij)."""
+    return np.abs(transfer), np.arctan2(-transfer.real, transfer.imag)
+
+
+def line_values(coupling: Floats, frustration: Floats) -> dict[str, Any]:
+    """The arguments of `Network` for values on the arcs."""
+    keys = ("coupling", "coupling_back", "frustration", "frustration_back")
+    return dict(zip(keys, [*np.split(coupling, 2), *np.split(frustration, 2)], strict=True))
 
 
 def switchboard_of(network: Network) -> Switchboard:
-    return Switchboard(network)
+    return network._origin.switchboard(network) if isinstance(network, GridNetwork) else Switchboard(network)

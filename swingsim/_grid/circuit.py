@@ -1,0 +1,65 @@
+"""The linear circuit of a grid after events: machines behind their impedances, and loads as admittances."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from swingsim._base.arrays import Bools, Complexes, Ints
+from swingsim._base.errors import SolverError
+from swingsim._dynamics.switchboard import Standing, totals
+from swingsim._grid.admittance import bus_admittance
+from swingsim._grid.machines import Machines
+from swingsim._grid.power_flow import OperatingPoint
+
+# The reactance that stands for a bolted fault. It leaves a voltage of about 1e-9.
+_BOLTED = 1e-10
+
+
+class Layout(NamedTuple):
+    """Which branches conduct, which machines run, the island of each bus, and which buses a machine reaches."""
+
+    closed: Bools
+    running: Bools
+    island: Ints
+    fed: Bools
+
+
+def layout_of(point: OperatingPoint, machines: Machines, closed: Bools, running: Bools, infinite: Bools) -> Layout:
+    """The `infinite` machines stay in step with each other whatever happens, so their buses count as one island."""
+    size, branches = len(point.grid.buses), point.grid.branches
+    island = np.zeros(size, np.int64)
+    if not closed.all():
+        from scipy.sparse.csgraph import connected_components
+
+        held = machines.bus[infinite & running]
+        ends = np.r_[branches.from_bus[closed], held[1:]], np.r_[branches.to_bus[closed], held[:-1]]
+        graph = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
+        island = connected_components(graph, directed=False)[1].astype(np.int64)
+    return Layout(closed, running, island, np.isin(island, island[machines.bus[running]]))
+
+
+def demand(point: OperatingPoint, standing: Standing) -> Complexes:
+    """What the loads of each bus draw at the voltage of the power flow."""
+    return point.load + totals(standing.load, len(point.load)) / point.grid.base_mva
+
+
+def bus_voltages(
+    point: OperatingPoint, machines: Machines, layout: Layout, standing: Standing, emf: Complexes
+) -> Complexes:
+    """The voltages (bus, case) for voltages `emf` (machine, case) behind the machines' impedances."""
+    from scipy.sparse.linalg import splu
+
+    source = layout.running / machines.impedance
+    to_ground = demand(point, standing).conj() / point.voltage**2
+    np.add.at(to_ground, machines.bus, source)
+    for bus, reactance in standing.faults:
+        to_ground[bus] += 1 / (1j * max(reactance, _BOLTED))
+    matrix = bus_admittance(point.grid, layout.closed & layout.fed[point.grid.branches.from_bus])
+    matrix = matrix + sparse.diags_array(np.where(layout.fed, to_ground, 1.0), format="csr")
+    currents = np.zeros((len(to_ground), emf.shape[1]), complex)
+    np.add.at(currents, machines.bus, source[:, None] * emf)
+    try:
+        return splu(matrix.tocsc()).solve(currents)
+    except RuntimeError:
+        raise SolverError(f"the circuit of {point.grid.name} is in resonance, so it has no voltages.") from None

@@ -1,0 +1,122 @@
+"""The classical model: machines as constant voltages behind impedances, with every bus reduced away."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swingsim._base.arrays import Bools, Complexes, Floats
+from swingsim._base.errors import InputError
+from swingsim._base.limits import MAX_LINES, require_at_most, require_memory
+from swingsim._dynamics.switchboard import Condition, Readings, Standing, line_readings, totals
+from swingsim._grid.admittance import two_ports
+from swingsim._grid.case import Grid
+from swingsim._grid.circuit import Layout, bus_voltages, layout_of
+from swingsim._grid.islands import require_one_island
+from swingsim._grid.machines import Machines, machines
+from swingsim._grid.model import GridNetwork, at_rest, coupling_of, line_values, rotor_angles
+from swingsim._grid.power_flow import OperatingPoint, operating_point
+from swingsim._grid.switchboard import GridSwitchboard
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OTHER_MODEL = "Use the structure-preserving model."
+
+
+def classical(grid: Grid, *, power_flow: "xr.Dataset | None" = None) -> GridNetwork:
+    """One node for each machine, and a line between every two.
+
+    With G + jB the admittance matrix reduced to the machines' internal voltages E,
+
+        a_ij = E_i E_j |G_ij + jB_ij|,   φ_ij = atan2(−G_ij, B_ij),   P_i = P_m,i − Σ_j E_i E_j G_ij
+    """
+    require_one_island(grid, "the classical model")
+    return classical_at(operating_point(grid, power_flow))
+
+
+def classical_at(point: OperatingPoint) -> GridNetwork:
+    units, grid = machines(point), point.grid
+    count = len(units.names)
+    if count < 2:
+        raise InputError(f"{grid.name} has one machine, and the classical model needs two to swing. {_OTHER_MODEL}")
+    require_at_most(count * (count - 1) / 2, MAX_LINES, "pairs of machines", _OTHER_MODEL)
+    require_memory(64 * count * len(grid.buses) + 300 * count**2, "the classical model", _OTHER_MODEL)
+    transfer, _ = _reduce(point, units, _whole(point, units), Standing())
+    start, end = np.triu_indices(count, 1)
+    coupling, frustration = coupling_of(np.concatenate([transfer[start, end], transfer[end, start]]))
+    network = GridNetwork(
+        units.names,
+        np.array(units.names)[np.column_stack([start, end])],
+        inertia=units.inertia,
+        damping=units.damping,
+        fixed=units.inertia == 0,
+        name=grid.name,
+        **line_values(np.maximum(coupling, np.finfo(float).tiny), frustration),
+    )
+    origin = {"model": "classical", "options": {}, "point": point, "machines": units, "switchboard": _Switchboard}
+    return at_rest(network, rotor_angles(point, units), notes=(), **origin)
+
+
+def _whole(point: OperatingPoint, units: Machines) -> Layout:
+    every = np.ones(len(units.names), bool)
+    return layout_of(point, units, np.ones(len(point.grid.branches), bool), every, ~every)
+
+
+def _reduce(point: OperatingPoint, units: Machines, layout: Layout, standing: Standing) -> tuple[Complexes, Complexes]:
+    """E_i E_j (G_ij + jB_ij), and the voltage (bus, machine) that each machine gives each bus at zero rotor angle."""
+    emf = np.abs(units.emf)
+    voltages = bus_voltages(point, units, layout, standing, np.diag(emf + 0j))
+    currents = (np.diag(emf) - voltages[units.bus]) * (layout.running / units.impedance)[:, None]
+    return emf[:, None] * currents, voltages
+
+
+class _Switchboard(GridSwitchboard):
+    has_real_loops = False
+
+    def __init__(self, network: GridNetwork) -> None:
+        super().__init__(network)
+        point, units = self.origin.point, self.origin.machines
+        self._whole = _reduce(point, units, _whole(point, units), Standing())
+
+    def labels(self) -> dict[str, tuple[str, list[str], str]]:
+        if not self._describes_grid:
+            return {}
+        start, end, circuit = ([row[column] for row in self.branches()] for column in range(3))
+        return {
+            "bus": ("bus", self.grid.buses.name.tolist(), "name of the bus"),
+            "branch_from": ("branch", start, "bus at the start of the branch"),
+            "branch_to": ("branch", end, "bus at the end of the branch"),
+            "branch_circuit": ("branch", circuit, "name among parallel branches"),
+        }
+
+    def _grid_condition(self, standing: Standing, layout: Layout) -> Condition:
+        topology, intact = self.network._topology, self.network._model
+        changed = standing._replace(power=()) != Standing()
+        transfer, voltages = (
+            _reduce(self.origin.point, self.origin.machines, layout, standing) if changed else self._whole
+        )
+        island = self._machine_islands(layout)
+        coupling, frustration = coupling_of(transfer[topology.source, topology.target])
+        drawn = (transfer - self._whole[0]).real.sum(axis=1)
+        return Condition(
+            closed=island[topology.start] == island[topology.end],
+            in_service=layout.running,
+            island=np.unique(island, return_inverse=True)[1],
+            coupling_factor=0.0,
+            coupling_term=coupling,
+            frustration_term=frustration - intact.frustration,
+            power_factor=layout.running.astype(float),
+            power_term=layout.running * (totals(standing.power, len(island)).real - drawn),
+            meters=partial(self._meters, voltages, layout.closed),
+            warnings=self._blackout(standing, layout),
+        )
+
+    def _meters(self, voltages: Complexes, closed: Bools, theta: Floats, flows: Floats) -> Readings:
+        phasors = np.exp(1j * theta) @ voltages.T
+        ports, branches = two_ports(self.grid.branches), self.grid.branches
+        start, end = phasors[:, branches.from_bus], phasors[:, branches.to_bus]
+        forth = closed * (start.conj() * (ports.ff * start + ports.ft * end)).real
+        back = closed * (end.conj() * (ports.tf * start + ports.tt * end)).real
+        real = {"branch_flow": forth, "branch_flow_back": back, "losses": (forth + back).sum(axis=1)}
+        return line_readings(flows) | real | {"voltage": np.abs(phasors)}

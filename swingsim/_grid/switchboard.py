@@ -1,0 +1,99 @@
+"""What the switchboards of both models share: the names of buses, branches and machines."""
+
+from functools import cached_property
+
+import numpy as np
+
+from swingsim._base.arrays import Bools
+from swingsim._base.errors import InputError, counted, listing, suggestion
+from swingsim._dynamics.events import BusFault, Event, GeneratorTrip, Kick, LineEvent, LoadEvent, PowerEvent
+from swingsim._dynamics.switchboard import Condition, Standing, Switchboard, all_but
+from swingsim._grid.case import bus_row
+from swingsim._grid.circuit import Layout, demand, layout_of
+from swingsim._grid.model import GridNetwork
+from swingsim._network.topology import Topology
+
+
+class GridSwitchboard(Switchboard):
+    """Lines are located by the row of their branch, buses by their row, and machines by their node."""
+
+    machines: Bools
+
+    def __init__(self, network: GridNetwork) -> None:
+        super().__init__(network)
+        self.origin, self.grid, self.notes = network._origin, network.grid, network.notes
+        self._first_machine = len(network.nodes) - len(self.origin.machines.names)
+        self.machines = np.arange(len(network.nodes)) >= self._first_machine
+        now, made = network._model, self.origin.intact
+        # A stored network may have been made by other libraries, which round differently.
+        self._describes_grid = network.coupling_function is None and np.allclose(
+            now.coupling * np.exp(1j * now.frustration), made.coupling * np.exp(1j * made.frustration), 1e-9, 1e-12
+        )
+
+    def locate(self, event: Event) -> int:
+        if not (self._describes_grid or isinstance(event, PowerEvent | Kick)):
+            raise InputError(
+                "it acts on the grid, but the coupling or the frustration of this network was replaced, so that it no "
+                "longer describes its grid. Change the grid's branches instead, and make the model again."
+            )
+        return super().locate(event)
+
+    def buses(self) -> list[str]:
+        return self.grid.buses.name[~self.grid.buses.star].tolist()
+
+    def branches(self) -> list[tuple[str, str, str]]:
+        names, branches = self.grid.buses.name, self.grid.branches
+        columns = names[branches.from_bus], names[branches.to_bus], branches.circuit
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    @cached_property
+    def _wiring(self) -> Topology:
+        branches = self.branches()
+        return Topology(self.grid.buses.name.tolist(), [row[:2] for row in branches], [row[2] for row in branches])
+
+    def _find_line(self, event: LineEvent) -> int:
+        start, end = (self.grid.buses.name[bus_row(self.grid, bus)] for bus in (event.from_node, event.to_node))
+        return self._wiring.find_line(start, end, event.circuit)
+
+    def _find_bus(self, event: BusFault | LoadEvent) -> int:
+        return bus_row(self.grid, event.bus)
+
+    def _find_generator(self, event: GeneratorTrip) -> int:
+        return self._find_machine(str(event.node))
+
+    def _find_node(self, name: object) -> int:
+        index = self.network._topology.index
+        return index[str(name)] if str(name) in index else self._find_machine(str(name))
+
+    def _find_machine(self, name: str) -> int:
+        names = self.origin.machines.names
+        found = [row for row, own in enumerate(names) if name in (own, own.rpartition(":")[0])]
+        if len(found) > 1:
+            raise InputError(f"bus {name} has {len(found)} machines. Choose from {listing(names[k] for k in found)}.")
+        if not found:
+            hint = suggestion(name, names) or f" The machines are {listing(names)}."
+            raise InputError(f'{self.grid.name} has no machine "{name}" in service.{hint}')
+        return self._first_machine + found[0]
+
+    def _condition(self, standing: Standing) -> Condition:
+        if not self._describes_grid:
+            return super()._condition(standing)
+        closed = all_but(standing.opened, len(self.grid.branches))
+        running = all_but(standing.stopped, len(self.machines))[self.machines]
+        layout = layout_of(self.origin.point, self.origin.machines, closed, running, self.network.fixed[self.machines])
+        return self._grid_condition(standing, layout)
+
+    def _grid_condition(self, standing: Standing, layout: Layout) -> Condition:
+        raise NotImplementedError
+
+    def _machine_islands(self, layout: Layout) -> np.ndarray:
+        """A machine that has tripped is an island of its own."""
+        alone = layout.island.max() + np.cumsum(~layout.running)
+        return np.where(layout.running, layout.island[self.origin.machines.bus], alone)
+
+    def _blackout(self, standing: Standing, layout: Layout) -> tuple[str, ...]:
+        if layout.fed.all():
+            return ()
+        dark = self.grid.buses.name[~layout.fed]
+        lost = demand(self.origin.point, standing).real[~layout.fed].sum() * self.grid.base_mva
+        return (f"{counted(len(dark), 'bus', 'buses')} with {lost:.6g} MW of load lost all supply: {listing(dark)}.",)
