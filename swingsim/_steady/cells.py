@@ -7,7 +7,6 @@ import numpy as np
 from swingsim._base.arrays import Floats, Ints
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
-from swingsim._steady.balance import balance_of
 from swingsim._steady.cohesion import EDGE, has_cohesive_set
 from swingsim._steady.extended import Cell
 from swingsim._steady.flow_mismatch import Iteration, flow_mismatch
@@ -86,15 +85,18 @@ def _solve_extended(cell: Cell, method: Method) -> tuple[Root, Iteration | None]
     return root._replace(iterations=len(run.history) - 1), run
 
 
-def _without_theory(cell: Cell) -> Decision:
-    """Newton on the true equations: from the centre of the cell, and for a grid from its power flow, shifted there."""
-    network = cell.network
-    starts = [cell.centre()]
+def periodic_starts(cell: Cell) -> list[Floats]:
+    """Where to start Newton when there is no extended problem: a grid's power flow moved to the cell, and its centre."""
+    network, starts = cell.network, [cell.centre()]
     if network._rest is not None:
         starts.insert(0, network._rest + starts[0] - Cell(network, network.winding(network._rest)).centre())
+    return [np.where(network.fixed, network.theta, start) for start in starts]
+
+
+def _without_theory(cell: Cell) -> Decision:
     decision = Decision(cell.winding, "undecided")
-    for start in starts:
-        root = periodic_root(balance_of(network), np.where(network.fixed, network.theta, start))
+    for start in periodic_starts(cell):
+        root = periodic_root(cell.balance, start)
         decision = decision._replace(iterations=decision.iterations + root.iterations)
         if root.converged and (state := _in_cell(cell, locked_state(cell.balance, root.theta))):
             if not cell.balance.accelerates(root.surplus):

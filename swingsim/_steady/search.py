@@ -49,8 +49,8 @@ class CellSearch:
         tried = {winding.tobytes() for winding in windings}
         return all(self._in_own_basis(cell).tobytes() in tried for cell in self._box_cells())
 
-    def run(self, visit: Visit, budget: int) -> None:
-        """Visit the whole box if the budget allows, then go outward from the most promising cells."""
+    def run(self, visit: Visit, budget: int) -> bool:
+        """Visit the whole box if the budget allows, then go outward. False means that the budget ran out."""
         seen: set[bytes] = set()
         promising: list[tuple[bool, float, int, Ints]] = []
         found = False
@@ -69,12 +69,13 @@ class CellSearch:
                 if cell.tobytes() in seen:
                     continue
                 if len(seen) >= budget:
-                    return
+                    return False
                 seen.add(cell.tobytes())
                 holds, margin = visit(self._in_own_basis(cell))
                 found |= holds
                 heapq.heappush(promising, (not holds, np.inf if np.isnan(margin) else -margin, len(seen), cell))
                 advance(1)
+        return True
 
     def _seeds(self) -> Iterator[Ints]:
         network = self._network
