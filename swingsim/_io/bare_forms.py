@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from swingsim._base.errors import InputError, counted, warn
-from swingsim._io.cells import Cells
+from swingsim._io.cells import Cells, is_marked
 from swingsim._io.line_table import Lines, table_lines
 from swingsim._io.number_cells import is_number
 from swingsim._io.table import Table, cell_name
@@ -17,10 +17,13 @@ _NETWORKX_DATA = re.compile(r"\{(?:'weight': (?:np\.float64\()?([^,()]+)\)?)?\}"
 
 def bare_lines(cells: Cells, nodes: list[str] | None) -> Lines | None:
     """The lines in `cells`, or None where they have neither form. `nodes` name the rows of a matrix without labels."""
-    cells = cells.only([index for index, row in enumerate(cells.rows) if not row[0].startswith(("#", "%"))])
+    cells = cells.only([index for index, row in enumerate(cells.rows) if not is_marked(row)])
     if not cells.rows:
         raise InputError(f"{cells.name}: the file holds nothing but comments.")
-    return _matrix(cells, nodes) or _edge_list(cells)
+    if (lines := _matrix(cells, nodes)) is not None:
+        return lines
+    _refuse_broken_matrix(cells)
+    return _edge_list(cells)
 
 
 def _matrix(cells: Cells, nodes: list[str] | None) -> Lines | None:
@@ -40,9 +43,30 @@ def _matrix(cells: Cells, nodes: list[str] | None) -> Lines | None:
             if len(above) <= width and sorted(above[-size:]) == sorted(labels) and _has_corner(above, size):
                 return _matrix_lines(body, labels, [1 + above[-size:].index(label) for label in labels])
         elif _is_square(body, headed=first > start):
+            if size > 3 and body.rows[0] == [row[0] for row in body.rows] == [str(k) for k in range(size)]:
+                warn(f"{cells.name}: the first row and column are taken for couplings. Labels need an empty corner.")
             named = len(above) == size and (first > start or not any(map(is_number, above)))
             return _matrix_lines(body, above if named else _row_names(body, nodes), list(range(size)))
     return None
+
+
+def _refuse_broken_matrix(cells: Cells) -> None:
+    """Say why rows that are too wide for an edge list are no matrix either."""
+    width = Counter(map(len, cells.rows)).most_common(1)[0][0]
+    numeric = [index for index, row in enumerate(cells.rows) if 2 * sum(map(is_number, row)) > len(row)]
+    if width < 4 or not numeric:
+        return
+    for index in range(numeric[0], len(cells.rows)):
+        row = cells.rows[index]
+        if len(row) != width:
+            raise cells.error(index, f"this row has {counted(len(row), 'cell')}, and the others have {width}.")
+        for cell in row[not is_number(cells.rows[numeric[-1]][0]) :]:
+            if not is_number(cell):
+                raise cells.error(index, f'"{cell[:60]}" is not a number.')
+    raise InputError(
+        f"{cells.name}: there is no header, and {counted(len(numeric), 'row')} of {width} cells are neither a square "
+        'matrix nor an edge list. Name the columns in a first row, such as "from,to,r,x".'
+    )
 
 
 def _is_entry(cell: str) -> bool:
@@ -50,8 +74,8 @@ def _is_entry(cell: str) -> bool:
 
 
 def _has_corner(above: list[str], size: int) -> bool:
-    """In a file of three columns, a first row of three numbers is an edge and not a row of labels."""
-    return size > 2 or len(above) == size or not is_number(above[0])
+    """A symmetric matrix also repeats its first column in its first row. It differs by the number in its corner."""
+    return len(above) == size or not is_number(above[0])
 
 
 def _is_square(body: Cells, *, headed: bool) -> bool:
@@ -99,8 +123,10 @@ def _edge_list(cells: Cells) -> Lines | None:
         return None
     width = widths.most_common(1)[0][0]
     start = next(index for index, row in enumerate(rows) if _is_edge(row) and len(row) == width)
-    if any(len(row) > 1 and all(map(is_number, row)) for row in rows[:start]):
-        start = 0
+    # A first edge with a fault in it must not pass for a title.
+    nodes = {cell for row in rows[start:] for cell in row[:2]}
+    edgelike = (len(row) > 1 and (is_number(row[0]) or row[0] in nodes or row[1] in nodes) for row in rows[:start])
+    start = next((index for index, found in enumerate(edgelike) if found), start)
     body = Cells(cells.name, rows, cells.numbers, cells.separator).only(list(range(start, len(rows))))
     if start:
         warn(f"{cells.name}: the text above row {body.numbers[0]} is taken for a title, and the rest for an edge list.")
@@ -108,7 +134,7 @@ def _edge_list(cells: Cells) -> Lines | None:
         raise body.error(0, "this could be an edge, or the numbers of nodes and edges. Remove it, or move it down.")
     for index, row in enumerate(body.rows):
         if len(row) != width:
-            raise body.error(index, f"there are {counted(len(row), 'cell')}, where the other edges have {width}.")
+            raise body.error(index, f"this row has {counted(len(row), 'cell')}, and the others have {width}.")
     columns = ["from", "to", "coupling"][:width]
     return table_lines(Table(body, columns, {key: place for place, key in enumerate(columns)}), (), bare=True)
 

@@ -25,6 +25,7 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BLANKS = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _WORD = re.compile(r'"([^"]*)"(?=\s|$)|(\{.*\}|\S+)')
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _HEAD = 200
 _BYTES_PER_CHARACTER = 15
 
@@ -71,9 +72,14 @@ def readings(source: Source, role: str) -> list[Reading]:
     else:
         require_memory(_BYTES_PER_CHARACTER * len(data), f"{path}: reading this table", "Split it or shorten it.")
         found = _splits(str(path), decode_text(data, path))
-    if not any(reading.head.rows for reading in found):
+    if not any(reading.head.rows or reading.whole().rows for reading in found):
         raise InputError(f"{path}: the file is empty.")
     return found
+
+
+def is_marked(row: list[str]) -> bool:
+    """Whether a row starts with the mark of a comment."""
+    return row[0].startswith(("#", "%")) and not SPREADSHEET_ERROR.fullmatch(row[0])
 
 
 def _splits(name: str, text: str) -> list[Reading]:
@@ -83,7 +89,7 @@ def _splits(name: str, text: str) -> list[Reading]:
     found = [Reading(_split(name, text, separator, _HEAD), text) for separator in _SEPARATORS]
 
     def merit(reading: Reading) -> float:
-        rows = [row for row in reading.head.rows if not row[0].startswith(("#", "%"))]
+        rows = [row for row in reading.head.rows if not is_marked(row)]
         share = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
         # Titles, names and padding hold spaces too, so spaces separate only where nothing else does.
         return min(share, 0.3) if reading.head.separator == " " else share
@@ -97,10 +103,11 @@ def _split(name: str, text: str, separator: str, most: int | None) -> Cells:
         for number, row in islice(_filled(_records(text, separator)), most):
             rows.append(row)
             numbers.append(number)
-    except csv.Error:
+    except csv.Error as error:
         if most is None:
-            after = f" after row {numbers[-1]}" if numbers else ""
-            raise InputError(f"{name}: a cell{after} has no end. Look for a quotation mark left open.") from None
+            raise InputError(
+                f"{name}, row {error}: a quotation mark is left open, or a cell is far too long."
+            ) from None
     return Cells(name, rows, numbers, separator)
 
 
@@ -111,9 +118,16 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
-    for record in reader:
-        yield number, record
-        number = reader.line_num + 1
+    try:
+        for record in reader:
+            # A cell may hold line ends, but one that holds whole rows has swallowed them.
+            inner = [line for cell in record for line in cell.split("\n")[1:]] if reader.line_num > number else []
+            if any(line.count(separator) >= max(1, len(record) - 2) for line in inner):
+                raise csv.Error
+            yield number, record
+            number = reader.line_num + 1
+    except csv.Error:
+        raise csv.Error(number) from None
 
 
 def _filled(records: Iterator[tuple[Any, list[str]]]) -> Iterator[tuple[Any, list[str]]]:

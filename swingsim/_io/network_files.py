@@ -1,7 +1,7 @@
 """A network from tables of nodes and lines, or from one file in a form that papers publish."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from swingsim._base.errors import InputError, suggestion, warn
 from swingsim._io.bare_forms import bare_lines
-from swingsim._io.cells import Cells, Reading, Source, readings
+from swingsim._io.cells import Cells, Reading, Source, is_marked, readings
 from swingsim._io.line_table import LINE_COLUMNS, Lines, table_lines
 from swingsim._io.table import ANGLE, PER_UNIT, Table, cell_name, find_table, missing_header, read_table, title_key
 from swingsim._io.text import as_path
@@ -28,6 +28,7 @@ NODE_COLUMNS = {
     "x": ("longitude", "lon"),
     "y": ("latitude", "lat"),
 }
+GRID_SUFFIXES = (".raw", ".dyr", ".m", ".mat")
 _DEFAULTS = {"power": 0.0, "inertia": 0.0, "damping": 1.0, "fixed": 0.0, "theta": 0.0}
 
 
@@ -46,7 +47,7 @@ class NetworkFiles:
         index = {node_name(node): row for row, node in enumerate(self.arguments["nodes"])}
         values = dict(values)
         for key, default in _DEFAULTS.items():
-            if isinstance(values.get(key), Mapping) and len(index) == len(self.arguments["nodes"]):
+            if isinstance(values.get(key), Mapping):
                 below = per_node(key, self.arguments.get(key, default), index, default)
                 values[key] = per_node(key, values[key], index, below)
         try:
@@ -120,7 +121,7 @@ def read_cycles(network: Network, cycles: Any) -> Network:
 
 
 def _from_one_file(path: Path, whole: list[str]) -> NetworkFiles:
-    if path.suffix.lower() in (".raw", ".dyr", ".m", ".mat"):
+    if path.suffix.lower() in GRID_SUFFIXES:
         raise InputError(f'{path}: this is a grid case. Read it with read_grid, or as "case" in a scenario.')
     if path.suffix.lower() in (".graphml", ".xml"):
         from swingsim._io.graphml import graphml_arguments
@@ -136,7 +137,7 @@ def _from_one_file(path: Path, whole: list[str]) -> NetworkFiles:
 
 
 def _from_tables(nodes: Table | None, found: list[Reading], whole: list[str]) -> NetworkFiles:
-    names = None if nodes is None else nodes.names("node")
+    names = None if nodes is None else _distinct_names(nodes)
     lines = _read_lines(found, names, whole)
     files = NetworkFiles(lines.rows.name, {"lines": lines.pairs, **lines.values}, {"lines": lines.rows}, lines.ignored)
     if nodes is None or names is None:
@@ -145,7 +146,7 @@ def _from_tables(nodes: Table | None, found: list[Reading], whole: list[str]) ->
             warn(f'{files.name}: "{name}" is taken for a node. A comment starts with "#" and a space.')
     else:
         _require_known(lines, names, Path(nodes.name).name)
-        files.arguments |= _node_values(nodes, whole)
+        files.arguments |= node_values(nodes, whole)
         files.rows["nodes"] = nodes.body
         files.ignored = [*nodes.ignored, *lines.ignored]
     files.arguments["nodes"] = names
@@ -158,17 +159,34 @@ def _read_lines(found: list[Reading], names: list[str] | None, whole: list[str])
     # A header with a fault in it must not pass for an edge, or for the title of an edge list.
     titles = {title_key(title) for key in LINE_COLUMNS for title in (key, *LINE_COLUMNS[key]) if len(title) > 1}
     headed = any(len(row) > 1 and titles & set(map(title_key, row)) for row in _first_rows(found[0].head))
-    if headed or (lines := bare_lines(found[0].whole(), names)) is None:
-        if any(title_key(row[0]) == "node" for row in found[0].head.rows[:5]):
-            raise InputError(f"{found[0].head.name}: this is a table of nodes, where one of lines is needed.")
-        raise missing_header(found, LINE_COLUMNS, ("from", "to"))
-    if any(title_key(row[0]) in ("node", "bus") for row in _first_rows(found[0].head)) and lines.nodes is None:
+    if is_node_table(found[0].head):
         raise InputError(f"{found[0].head.name}: this is a table of nodes, where one of lines is needed.")
+    if headed or (lines := bare_lines(found[0].whole(), names)) is None:
+        raise missing_header(found, LINE_COLUMNS, ("from", "to"))
     return lines
 
 
+def is_node_table(cells: Cells) -> bool:
+    """Whether a header names a column of nodes. The corner of a matrix with labels may read "node" too."""
+    titles = {title_key(title) for title in ("node", *NODE_COLUMNS["node"])}
+    known = {title_key(title) for key in NODE_COLUMNS for title in (key, *NODE_COLUMNS[key])}
+    for number, row in enumerate(_first_rows(cells), 1):
+        keys = [title_key(cell) for cell in row]
+        if titles.intersection(keys) and (len(row) == 1 or len(known.intersection(keys)) > 1):
+            return row[1:2] != [below[0] for below in cells.rows[number : number + 1]]
+    return False
+
+
 def _first_rows(cells: Cells) -> list[list[str]]:
-    return [row for row in cells.rows if not row[0].startswith(("#", "%"))][:3]
+    return [row for row in cells.rows if not is_marked(row)][:3]
+
+
+def _distinct_names(nodes: Table) -> list[str]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(nodes.names("node")):
+        if first.setdefault(name, index) != index:
+            raise nodes.error(index, f'node "{name}" is listed twice, first in row {nodes.body.numbers[first[name]]}.')
+    return list(first)
 
 
 def _require_known(lines: Lines, names: list[str], source: str) -> None:
@@ -179,7 +197,8 @@ def _require_known(lines: Lines, names: list[str], source: str) -> None:
                 raise lines.rows.error(index, f'node "{node}" is not in {source}.{suggestion(node, names)}')
 
 
-def _node_values(table: Table, whole: list[str]) -> dict[str, Any]:
+def node_values(table: Table, whole: Collection[str]) -> dict[str, Any]:
+    """The values in a table of nodes, without the columns that are replaced as a `whole`."""
     values: dict[str, Any] = {"fixed": table.flags("fixed")}
     for key in ("power", "inertia", "damping"):
         if key in table and key not in whole:

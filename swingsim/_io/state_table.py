@@ -7,7 +7,7 @@ import numpy as np
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, counted, listing, suggestion
 from swingsim._io.cells import Reading, Source, readings
-from swingsim._io.table import ANGLE, Table, cell_name, find_table, split_unit, title_key, under_header
+from swingsim._io.table import ANGLE, REMARKS, Table, cell_name, find_table, split_unit, title_key, under_header
 from swingsim._network.network import Network
 from swingsim._network.values import unknown_node
 
@@ -19,7 +19,7 @@ _LONG_COLUMNS = {
 }
 _QUANTITIES = {word: key for key in ("theta", "frequency") for word in (key, *_LONG_COLUMNS[key])}
 _UNITS = {"theta": ANGLE, "frequency": {"rad/s": 1.0, "rad/timeunit": 1.0}}
-_COUNTERS = ("", "state", "sample", "index", "unnamed0")
+_COUNTERS = {"", "state", "sample", "unnamed0", *REMARKS}
 
 
 def read_states(source: Source, network: Network) -> tuple[Floats, Floats]:

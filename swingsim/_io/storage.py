@@ -1,5 +1,6 @@
 """Results on disk, as NetCDF or Zarr."""
 
+import io
 import os
 import shutil
 import tempfile
@@ -21,7 +22,7 @@ from swingsim._io.text import as_path, missing_file
 # Under each older `format_version`, the function that brings a result to the next one.
 MIGRATIONS: dict[int, Callable[[xr.Dataset], xr.Dataset]] = {}
 
-# A result up to this size is handled in memory. A larger one is read as it is used.
+# A result up to this size is read at once. A larger one is read as it is used.
 _SMALL_BYTES = 2**28
 
 
@@ -136,12 +137,34 @@ def annotate_store(path: Path, attributes: Mapping[str, Any]) -> None:
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    # HDF5 does not recover from a failed write, so it writes to memory, or else through a Python file.
-    if result.nbytes <= _SMALL_BYTES:
-        path.write_bytes(result.to_netcdf(engine="h5netcdf"))
-        return
-    with path.open("wb+") as file:
-        result.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+    with _ShieldedFile(path, "wb+") as file:
+        try:
+            result.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+        finally:
+            if file.failure is not None:
+                raise file.failure
+
+
+class _ShieldedFile(io.FileIO):
+    """Keeps a failed write to itself until HDF5 is done, since HDF5 would crash the process on learning of it."""
+
+    failure: BaseException | None = None
+
+    def write(self, data: Any) -> int:
+        whole = rest = memoryview(data).cast("B")
+        try:
+            while len(rest) and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
 
 
 def _open(path: Path) -> xr.Dataset:

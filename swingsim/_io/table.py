@@ -7,6 +7,7 @@ buses, inertia = table.names("bus"), table.numbers("h")
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, listing, warn
-from swingsim._io.cells import Cells, Reading, Source, readings
+from swingsim._io.cells import SPREADSHEET_ERROR, Cells, Reading, Source, readings
 from swingsim._io.number_cells import Notation
 from swingsim._network.values import node_name
 
@@ -27,7 +28,7 @@ ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "deg
 PER_UNIT = {"pu": 1.0, "perunit": 1.0}
 
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[\s_](p\.?u\.?|rad|deg|degrees?))", re.IGNORECASE | re.DOTALL)
-_REMARKS = {"comment", "comments", "description", "index", "label", "name", "note", "notes", "remark", "remarks"}
+REMARKS = {"comment", "comments", "description", "index", "label", "name", "note", "notes", "remark", "remarks"}
 _TRUE = {"true", "t", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
 _FALSE = {"false", "f", "no", "n", "", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}
 
@@ -65,9 +66,12 @@ class Table:
 
     def names(self, column: str) -> list[str]:
         """The cells as names, where ``7`` and ``7.0`` are the same."""
-        for index in np.flatnonzero(~self.filled(column)).tolist():
-            raise self.error(index, f'the cell under "{column}" is empty.')
-        return [cell_name(cell) for cell in self.text(column)]
+        cells = self.text(column)
+        for index, cell in enumerate(cells):
+            if not cell or (cell[0] == "#" and SPREADSHEET_ERROR.fullmatch(cell)):
+                raise self.error(index, f'the cell under "{column}" is {cell or "empty"}, and it needs a name.')
+        names = {cell: cell_name(cell) for cell in set(cells)}
+        return [names[cell] for cell in cells]
 
     def numbers(
         self, column: str, default: ArrayLike | None = None, *, units: Mapping[str, float] | None = None
@@ -203,6 +207,7 @@ def missing_header(found: list[Reading], columns: Columns, required: Collection[
 
 def cell_name(cell: str) -> str:
     """The name in a cell. A spreadsheet with decimal commas writes node 7 as ``7,0``."""
+    cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ")  # macOS may write ü as u and two dots
     return node_name(cell.replace(",", ".") if "," in cell and re.fullmatch(r"-?\d+,0{1,2}", cell) else cell)
 
 
@@ -244,7 +249,7 @@ def _nearest(title: str, known: Mapping[str, str]) -> str | None:
 
 
 def _judge_unused(name: str, unused: list[str], absent: Mapping[str, str]) -> None:
-    unused = [title for title in unused if title_key(title) not in _REMARKS and not title.startswith("Unnamed: ")]
+    unused = [title for title in unused if title_key(title) not in REMARKS and not title.startswith("Unnamed: ")]
     for title in unused:
         if column := _nearest(title, absent):
             raise InputError(f'{name}: column "{title}" is not known. Did you mean "{column}"? Rename it or remove it.')

@@ -34,7 +34,7 @@ def validated(schema: Any, data: Any, keys: Keys, document: Document) -> Any:
             faults = [(_path(fault, data), fault) for fault in error.errors()]
         if not any([_make_whole(data, path) for path, fault in faults if fault["type"] == "int_type"]):  # noqa: C419
             break
-    # A misspelt key is also a missing one, and a value fails each form that it could have. The deepest fault tells most.
+    # A misspelt key is also a missing one, and a value fails each form that it could have. The deepest tells most.
     path, fault = max(faults, key=lambda entry: (entry[1]["type"] == "extra_forbidden", len(entry[0])))
     alike = [other for other_path, other in faults if other_path == path]
     raise document.error((*keys, *path), _cause(fault, alike, (*keys, *path), _known_keys(schema, data, path[:-1])))

@@ -1,0 +1,139 @@
+"""``swingsim info``: what a file holds, and what of it is ignored. Nothing is simulated."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from swingsim._base.errors import InputError, counted, listing
+from swingsim._io.cells import readings
+from swingsim._io.line_table import LINE_COLUMNS
+from swingsim._io.network_files import GRID_SUFFIXES, NODE_COLUMNS, is_node_table, node_values, read_network_files
+from swingsim._io.storage import load
+from swingsim._io.table import Table, find_table
+from swingsim._network.network import Network
+from swingsim._report.summary import Summary, title_of
+from swingsim._scenario.runner import recorded_warnings
+from swingsim._scenario.scenario import read_scenario
+from swingsim._scenario.validation import shown
+
+
+def describe_file(file: str, second: Path | None) -> Summary:
+    suffix = Path(file).suffix.lower()
+    if second is not None and suffix in (".toml", "", ".nc", ".zarr"):
+        raise InputError(f"{second}: a second file goes only with a grid case or a table of nodes.")
+    with recorded_warnings() as sentences:
+        if suffix in (".toml", ""):
+            summary = _scenario(file)
+        elif suffix in (".nc", ".zarr"):
+            summary = _result(Path(file))
+        elif suffix in GRID_SUFFIXES:
+            summary = _grid(Path(file), second)
+        else:
+            summary = _tables(Path(file), second)
+    return replace(summary, warnings=tuple(dict.fromkeys((*sentences, *summary.warnings))))
+
+
+def _grid(case: Path, dynamics: Path | None) -> Summary:
+    from swingsim._io.grid_files import read_grid
+    from swingsim._report.grid_info import describe_grid
+
+    if case.suffix.lower() == ".dyr":
+        raise InputError(f"{case}: machine data needs its grid, as in: swingsim info CASE.raw {case}")
+    return describe_grid(read_grid(case, dynamics=dynamics))
+
+
+def _scenario(file: str) -> Summary:
+    scenario = read_scenario(file)
+    network, ignored = scenario.build_network()
+    data, summary = scenario.document.data, _network(network, ignored)
+    settings = [
+        (f"{table}.{key}", shown(value)) for table in ("network", "study", "solver", "sweep")
+        for key, value in data.get(table, {}).items()
+    ]  # fmt: skip
+    tables = {"settings": pd.DataFrame(settings, columns=["key", "value"])}
+    if scenario.events:
+        tables["events"] = pd.DataFrame([_event(event) for event in data["event"]])
+    warnings: tuple[str, ...] = ()
+    if scenario.network.case is not None:
+        from swingsim._report.grid_info import describe_grid
+
+        grid = describe_grid(scenario.network.grid(scenario.document.path.parent))
+        tables, warnings = tables | grid.tables, grid.warnings
+    return replace(
+        summary,
+        title=f"Scenario: {file}",
+        finding=f"A {scenario.kind} study of {network._description()}.",
+        tables=tables | summary.tables,
+        warnings=warnings,
+    )
+
+
+def _event(table: dict[str, object]) -> dict[str, object]:
+    rest = ", ".join(f"{key} = {shown(value)}" for key, value in table.items() if key not in ("kind", "time"))
+    return {"time": table.get("time"), "kind": table["kind"], "settings": rest}
+
+
+def _tables(first: Path, second: Path | None) -> Summary:
+    if second is None and (nodes := _nodes_alone(first)) is not None:
+        values = {key: value for key, value in node_values(nodes, ()).items() if key in nodes and key != "fixed"}
+        return Summary(
+            title=f"Table of nodes: {first}",
+            finding=f"{counted(len(nodes), 'node')}: {listing(nodes.names('node'))}.",
+            facts={"columns": listing(nodes.places), "ignored_columns": listing(nodes.ignored, 30) or "none"},
+            tables={"values": _ranges(values)},
+            notes=(f"To check the whole network, name its lines too: swingsim info {first} LINES",),
+        )
+    files = read_network_files(first, second, None, {})
+    network = files.network({})
+    return replace(_network(network, files.ignored), title=f"Network: {first}{f' and {second}' if second else ''}")
+
+
+def _nodes_alone(path: Path) -> Table | None:
+    if path.suffix.lower() in (".graphml", ".xml") or find_table(
+        readings(path, "lines"), LINE_COLUMNS, required=("from", "to")
+    ):
+        return None
+    found = readings(path, "nodes")
+    return find_table(found, NODE_COLUMNS, required=("node",)) if is_node_table(found[0].head) else None
+
+
+def _network(network: Network, ignored: list[str]) -> Summary:
+    free = ~network.fixed
+    values = {key: getattr(network, key)[free] for key in ("power", "inertia", "damping")}
+    values |= {
+        key: np.r_[getattr(network, key), getattr(network, f"{key}_back")] for key in ("coupling", "frustration")
+    }
+    facts = {
+        "nodes": len(network.nodes),
+        "fixed_nodes": int(network.fixed.sum()),
+        "lines": len(network.lines),
+        "parallel_lines": len(network.lines) - len(set(map(frozenset, network.lines))),
+        "cycles": len(network._basis),
+        "total_power": round(float(network.power[free].sum()), 12),
+        "node_names": listing(network.nodes),
+        "ignored_columns": listing(ignored, 30) or "none",
+    }
+    return Summary(finding=f"{network._description()}.", facts=facts, tables={"values": _ranges(values)})
+
+
+def _ranges(values: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = [(key, array.min(), np.median(array), array.max()) for key, array in values.items()]
+    return pd.DataFrame(rows, columns=["quantity", "least", "median", "most"])
+
+
+def _result(path: Path) -> Summary:
+    result = load(path)
+    rows = [
+        (name, ", ".join(map(str, array.dims)), array.attrs.get("units", ""), array.attrs.get("long_name", ""))
+        for name, array in result.variables.items()
+    ]
+    # The study's own variables come after those of its network, and matter more.
+    rows.sort(key=lambda row: str(row[0]).startswith(("node_", "line_", "cycle_", "grid_")))
+    return Summary(
+        title=f"Result: {path}",
+        finding=f'{title_of(result)}. "swingsim show" prints what it found.',
+        facts={"format_version": result.attrs["format_version"]} | {f"size_of_{k}": n for k, n in result.sizes.items()},
+        tables={"variables": pd.DataFrame(rows, columns=["variable", "dimensions", "units", "meaning"])},
+    )
