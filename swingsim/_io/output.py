@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all, and the checks that find an unusable path before any work is done."""
 
 import errno
+import hashlib
 import os
 import secrets
 import shutil
@@ -22,7 +23,7 @@ def require_output(path: object, force: bool, suffixes: Collection[str] | None) 
             _require_replaceable(target, force)
         if not target.resolve().parent.is_dir():
             raise InputError(f"{target}: the folder {target.parent} does not exist. Make it first.")
-        probe = _beside(target.resolve(), "part")
+        probe = _new_draft(target.resolve())
         try:
             probe.write_bytes(b"?")
         finally:
@@ -40,7 +41,7 @@ def is_store(path: Path) -> bool:
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a hidden path to write a file or a folder to, which then takes the place of `path`."""
     target = path.resolve()
-    draft = _beside(target, "part")
+    draft = _new_draft(target)
     try:
         yield draft
         if draft.is_file():
@@ -59,17 +60,30 @@ def atomically(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def set_aside(path: Path) -> Iterator[None]:
-    """Move an old output out of the way. It comes back unless something new has taken its place."""
+    """Move an old output out of the way. It comes back unless something new has taken its place.
+
+    Meanwhile its name is not hidden, so that it can be found if the process is killed.
+    """
     target = path.resolve()
-    old = _beside(target, "old")
+    old = target.with_name(f"{target.stem[:50]}.replaced-{secrets.token_hex(4)}{target.suffix}")
     if target.exists():
         target.rename(old)
     try:
         yield
-    finally:
+    except BaseException as error:
         if old.exists() and not target.exists():
             old.rename(target)
+        elif old.exists() and isinstance(error, InputError):
+            raise InputError(f"{error} The old output is kept as {old}.") from None
         _remove(old)
+        raise
+    _remove(old)
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what killed runs left of their attempts at `path`. Only the holder of its lock may do so."""
+    for draft in path.parent.glob(f"{_draft_prefix(path)}*.part"):
+        _remove(draft)
 
 
 def _require_replaceable(path: Path, force: bool) -> None:
@@ -84,8 +98,12 @@ def _require_replaceable(path: Path, force: bool) -> None:
         raise InputError(f"{path}: cannot be written: it is read-only.")
 
 
-def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.{ending}")
+def _draft_prefix(path: Path) -> str:
+    return f".swingsim-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}-"
+
+
+def _new_draft(path: Path) -> Path:
+    return path.with_name(f"{_draft_prefix(path)}{secrets.token_hex(4)}.part")
 
 
 def _remove(path: Path) -> None:

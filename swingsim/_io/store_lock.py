@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from swingsim._base.errors import InputError
+from swingsim._io.output import remove_drafts
 
 
 @contextmanager
@@ -31,6 +32,7 @@ def locked(path: Path) -> Iterator[None]:
             break
         lock.release()
     try:
+        remove_drafts(target)
         yield
     finally:
         with suppress(OSError):

@@ -24,7 +24,7 @@ _SOURCES = {
     "lattice": ("periodic",),
     "complete": (),
     "random_grid": ("seed", "mean_degree"),
-    "case": ("dynamics", "model", "island", "base_hz"),
+    "case": ("dynamics", "model", "island", "base_hz", "load_damping"),
 }
 _VALUES = ("power", "inertia", "damping", "coupling", "frustration", "name")
 
@@ -47,6 +47,7 @@ class NetworkTable(Table):
     model: Literal["classical", "structure-preserving"] = "classical"
     island: str | int | None = None
     base_hz: float | None = None
+    load_damping: float | None = None
 
     power: NodeValues | None = None
     inertia: NodeValues | None = None
@@ -64,6 +65,10 @@ class NetworkTable(Table):
                 raise document.error(
                     ("network", key), f'[network] {key} goes with the key "{source}", which is absent.'
                 )
+        if self.load_damping is not None and self.model == "classical":
+            raise document.error(
+                ("network", "load_damping"), '[network] load_damping needs model = "structure-preserving".'
+            )
         if not sources:
             raise document.error(("network",), f"[network] needs one of the keys {listing(_SOURCES)}.")
 
@@ -87,8 +92,8 @@ class NetworkTable(Table):
         return read_grid(_located(folder, self.case or ""), dynamics=dynamics, **self._given("island", "base_hz"))
 
     def _of_grid(self, folder: Path, values: dict[str, Any]) -> Network:
-        grid = self.grid(folder)
-        network = grid.classical() if self.model == "classical" else grid.structure_preserving()
+        grid, options = self.grid(folder), self._given("load_damping")
+        network = grid.classical() if self.model == "classical" else grid.structure_preserving(**options)
         return network.replace(**values) if values else network
 
     def _generated(self, values: dict[str, Any]) -> Network:

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from swingsim._base.arguments import integer
-from swingsim._base.errors import InputError, SwingsimWarning
+from swingsim._base.errors import InputError, SwingsimWarning, warn
 from swingsim._dataset.result import warnings_of
 from swingsim._io.output import set_aside
 from swingsim._io.storage import annotate_store, require_writable, save_or_rescue
@@ -77,6 +77,8 @@ def run_scenario(
     )
     with recorded_warnings() as sentences:
         network, _ = scenario.build_network()
+        for note in getattr(network, "notes", ()):
+            warn(note)
     with ExitStack() as stack:
         if store is not None and store.exists() and not resume:
             with locked(store):

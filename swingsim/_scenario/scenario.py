@@ -1,10 +1,13 @@
 """A scenario, read and checked."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from importlib import import_module
+from operator import getitem
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, RootModel
@@ -19,7 +22,7 @@ from swingsim._scenario.catalogue import locate
 from swingsim._scenario.document import Document, Keys, read_document
 from swingsim._scenario.network_table import NetworkTable
 from swingsim._scenario.study import Study, Table
-from swingsim._scenario.validation import validated
+from swingsim._scenario.validation import describe, unknown_key, validated
 
 _TABLES = ("network", "study", "solver", "sweep", "event")
 
@@ -76,18 +79,20 @@ def read_scenario(scenario: str | os.PathLike[str], overrides: Mapping[str, Any]
 
 @contextmanager
 def blaming(document: Document, keys: Keys) -> Iterator[None]:
-    """Put the scenario's name before an `InputError`, with the line of the key in `keys` that it starts with."""
+    """Put the scenario's name before an `InputError` from the table at `keys`, and the line where it can be told."""
     try:
         yield
     except InputError as error:
         cause = error.cause if isinstance(error, RowError) else str(error)
-        table: Any = document.data
-        for key in keys:
-            table = table[key]
+        if event := re.match(r"events\[(\d+)\]:? ", cause):
+            keys, cause = ("event", int(event[1])), cause[event.end() :]
+        table = reduce(getitem, keys, document.data)
         named = [
-            key for key in table if cause.startswith((f"{key} ", f"{key}:", f"{key}[")) or f"negative {key}" in cause
+            key for key in table if re.match(rf"{re.escape(key)}[ :\[]|node .* has negative {re.escape(key)}", cause)
         ]
-        raise document.error((*keys, named[0]) if named else keys if keys[0] == "event" else (), cause) from None
+        if keys[0] == "event":
+            raise document.error((*keys, *named[:1]), f"{describe(keys)}: {cause}") from None
+        raise document.error((*keys, named[0]) if named else (), cause) from None
 
 
 def _require_tables(document: Document) -> None:
@@ -141,4 +146,9 @@ def _events(document: Document) -> tuple[Any, ...]:
 def _sweep(document: Document) -> dict[str, list[float]] | None:
     if not document.data.get("sweep"):
         return None
+    from swingsim._studies.sweep import PARAMETERS
+
+    for key in document.data["sweep"]:
+        if key not in PARAMETERS:
+            raise document.error(("sweep", key), unknown_key(("sweep", key), list(PARAMETERS)))
     return validated(_SweepTable, document.data["sweep"], ("sweep",), document).root

@@ -149,14 +149,17 @@ def test_other_files_are_refused(tmp_path, result):
 
 HOLDER = """
 import sys
+from pathlib import Path
+from swingsim._io.output import atomically
 from swingsim._io.store_lock import locked
-with locked(sys.argv[1]):
+with locked(sys.argv[1]), atomically(Path(sys.argv[1])) as draft:
+    draft.mkdir()
     print(flush=True)
     input()
 """
 
 
-def test_a_live_run_holds_its_store_and_a_killed_one_does_not(tmp_path, result):
+def test_a_live_run_holds_its_store_and_a_killed_one_leaves_nothing(tmp_path, result):
     store = tmp_path / "a.zarr"
     with subprocess.Popen(
         [sys.executable, "-c", HOLDER, store], stdin=subprocess.PIPE, stdout=subprocess.PIPE
