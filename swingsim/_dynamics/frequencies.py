@@ -31,21 +31,16 @@ class Frequencies:
     def see(self, steps: Steps) -> None:
         self._time = steps.times[-1]
         if groups := judged_groups(self.board, steps.stage.conditions[0]):
-            self._see_extremes(steps, np.concatenate(groups))
+            self.see_nadir(steps)
+            self.peak = np.fmax(self.peak, _extreme(steps, groups, 1.0)[0])
             self._see_rate(steps, groups)
             self._see_spread(steps, groups)
 
-    def _see_extremes(self, steps: Steps, nodes: Ints) -> None:
-        def depth(samples: Samples) -> Floats:
-            return -samples.frequency[:, nodes].min(axis=1)
-
-        def height(samples: Samples) -> Floats:
-            return samples.frequency[:, nodes].max(axis=1)
-
-        deepest, time = steps.peak(depth, depth(steps.samples))
-        if not -deepest >= self.nadir:
-            self.nadir, self.nadir_time = 0.0 - deepest, time
-        self.peak = np.fmax(self.peak, steps.peak(height, height(steps.samples))[0])
+    def see_nadir(self, steps: Steps) -> None:
+        if groups := judged_groups(self.board, steps.stage.conditions[0]):
+            lowest, time = _extreme(steps, groups, -1.0)
+            if not lowest >= self.nadir:
+                self.nadir, self.nadir_time = lowest, time
 
     def _see_rate(self, steps: Steps, groups: list[Ints]) -> None:
         """That of each island's centre of inertia, between samples."""
@@ -66,3 +61,14 @@ class Frequencies:
         if len(outside := np.flatnonzero(spread > self._band)):
             last = slice(outside[-1], outside[-1] + 2)
             self._last_swing = float(np.interp(-self._band, -spread[last], samples.time[last]))
+
+
+def _extreme(steps: Steps, groups: list[Ints], sign: float) -> tuple[float, float]:
+    """The highest frequency in a block, or for a negative `sign` the lowest, and its time."""
+    nodes = np.concatenate(groups)
+
+    def height(samples: Samples) -> Floats:
+        return (sign * samples.frequency[:, nodes]).max(axis=1)
+
+    value, time = steps.peak(height, height(steps.samples))
+    return sign * value + 0.0, time

@@ -15,6 +15,9 @@ class LineTable(Table):
     to_node: Name = Field(alias="to")
     circuit: Name | None = None
 
+    def line(self) -> tuple[Name, Name, Name | None]:
+        return self.from_node, self.to_node, self.circuit
+
 
 class _EventTable(Table):
     kind: str

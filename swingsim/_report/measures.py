@@ -1,0 +1,75 @@
+"""Units for people: seconds, degrees and hertz for a grid, and the model's own for any other network."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from swingsim._base.arrays import Bools
+
+
+class Measures(NamedTuple):
+    """Each conversion returns one entry for facts or a table, under a key that ends in the unit."""
+
+    model: str | None
+    base_hz: float
+
+    @staticmethod
+    def of(result: xr.Dataset) -> "Measures":
+        if "grid_model" not in result:
+            return Measures(None, 0.0)
+        return Measures(result["grid_model"].item(), float(result["grid_base_hz"]))
+
+    @property
+    def is_grid(self) -> bool:
+        return self.model is not None
+
+    @property
+    def node(self) -> str:
+        return "machine" if self.is_grid else "node"
+
+    @property
+    def time_label(self) -> str:
+        return "time (s)" if self.is_grid else "time"
+
+    @property
+    def angle_unit(self) -> str:
+        return "deg" if self.is_grid else "rad"
+
+    def when(self, time: Any) -> str:
+        return f"{float(time):.4g} s" if self.is_grid else f"time {float(time):.4g}"
+
+    def span(self, time: Any) -> str:
+        return f"{1000 * float(time):.4g} ms" if self.is_grid else f"{float(time):.4g}"
+
+    def angle_text(self, angle: Any) -> str:
+        return f"{np.degrees(float(angle)):.1f}°" if self.is_grid else f"{float(angle):.3g} rad"
+
+    def in_angle_unit(self, angle: Any) -> Any:
+        return _bare(np.degrees(angle) if self.is_grid else angle)
+
+    def in_frequency_unit(self, frequency: Any) -> Any:
+        return _bare(self.base_hz + frequency / (2 * np.pi) if self.is_grid else frequency)
+
+    def time(self, key: str, time: Any) -> dict[str, Any]:
+        return {key + "_s" * self.is_grid: _bare(time)}
+
+    def angle(self, key: str, angle: Any) -> dict[str, Any]:
+        return {f"{key}_{self.angle_unit}": self.in_angle_unit(angle)}
+
+    def frequency(self, key: str, frequency: Any) -> dict[str, Any]:
+        return {key + "_hz" * self.is_grid: self.in_frequency_unit(frequency)}
+
+    def rate(self, key: str, rate: Any) -> dict[str, Any]:
+        return {key + "_hz_per_s" * self.is_grid: _bare(rate / (2 * np.pi) if self.is_grid else rate)}
+
+
+def judged_nodes(result: xr.Dataset) -> Bools:
+    """A grid's machines, which are its last nodes, or all nodes of any other network."""
+    size = result.sizes["node"]
+    return np.arange(size) >= size - result.sizes.get("grid_generator", size)
+
+
+def _bare(value: Any) -> Any:
+    array = np.asarray(value, float)
+    return array if array.ndim else float(array)

@@ -1,0 +1,57 @@
+"""A run that is made for its verdict alone, as one of many from the same state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swingsim._base.arrays import Bools, Floats
+from swingsim._base.errors import InputError, SolverError
+from swingsim._dynamics.events import Event
+from swingsim._dynamics.frequencies import Frequencies
+from swingsim._dynamics.integrate import integrate
+from swingsim._dynamics.schedule import Schedule
+from swingsim._dynamics.separation import Separation
+from swingsim._dynamics.solver import Solver
+from swingsim._dynamics.switchboard import Switchboard
+from swingsim._dynamics.verdict import LOST, judge, parted_nodes
+
+FAILED = "failed"
+
+
+class Trial(NamedTuple):
+    """A run ends where it loses synchronism, and then has no widest angle and no nadir."""
+
+    verdict: str
+    out_of_step: Bools
+    separation_time: float = np.nan
+    widest_angle: float = np.nan
+    frequency_nadir: float = np.nan
+    warnings: tuple[str, ...] = ()
+
+
+def run_trial(board: Switchboard, state: Floats, events: Sequence[Event], t_end: float, solver: Solver) -> Trial:
+    """Raises `SolverError` when the solver gives up."""
+    separation, frequencies = Separation(board, state[0]), Frequencies(board, 0.0, floor=0.0)
+    warnings: dict[str, None] = {}
+    for steps in integrate(Schedule(board, events, 0.0, t_end).stages(), state, solver):
+        separation.see(steps)
+        warnings |= dict.fromkeys(steps.stage.conditions[0].warnings)
+        if separation.parting is not None:
+            return Trial(LOST, parted_nodes(separation), separation.parting.time, warnings=tuple(warnings))
+        frequencies.see_nadir(steps)
+    verdict = judge(separation, state[0], steps)
+    return Trial(verdict.name, verdict.out_of_step, np.nan, separation.widest, frequencies.nadir, tuple(warnings))
+
+
+def failed_trial(board: Switchboard, error: SolverError) -> Trial:
+    return Trial(FAILED, np.zeros(len(board.network.nodes), bool), warnings=(f"No verdict: {error}",))
+
+
+def line_of(argument: str, line: Any) -> tuple[str, str, str | None]:
+    """The ends and the circuit of a line that a user named."""
+    if isinstance(line, str) or not isinstance(line, Sequence | np.ndarray) or len(line) not in (2, 3):
+        raise InputError(
+            f'{argument} must be two buses and perhaps a circuit, as in (5, 7) or (5, 7, "1"), not {line!r}.'
+        )
+    return str(line[0]), str(line[1]), None if len(line) == 2 or line[2] is None else str(line[2])
