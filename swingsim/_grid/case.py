@@ -7,7 +7,7 @@ machines on the system base, and `swingsim._grid.admittance` the matrices.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -78,16 +78,31 @@ class Grid:
         return island(self, bus)
 
     def classical(self, *, power_flow: "xr.Dataset | None" = None) -> "GridNetwork":
-        """The classical model: one node per machine, with the loads as admittances and the buses reduced away."""
+        """The classical model: one node per machine, named ``BUS:ID``, with every bus reduced away.
+
+        Loads become admittances. The grid must be one island, and the model rests at its power flow.
+
+        Args:
+            power_flow: A result of `power_flow` for this grid, such as one with a loop flow, to rest at instead.
+        """
         from swingsim._grid.classical import classical
 
         return classical(self, power_flow=power_flow)
 
-    def structure_preserving(self, *, power_flow: "xr.Dataset | None" = None, **options: Any) -> "GridNetwork":
-        """The structure-preserving model: one node per bus, with voltage magnitudes held at the power flow."""
+    def structure_preserving(
+        self, *, power_flow: "xr.Dataset | None" = None, load_damping: float = 1.0
+    ) -> "GridNetwork":
+        """The structure-preserving model: a first-order node per bus, and a node with inertia per machine.
+
+        Voltage magnitudes are held at the power flow, at which the model rests. The grid must be one island.
+
+        Args:
+            power_flow: A result of `power_flow` for this grid, such as one with a loop flow, to rest at instead.
+            load_damping: The percent by which a load grows for one percent of frequency.
+        """
         from swingsim._grid.structure_preserving import structure_preserving
 
-        return structure_preserving(self, power_flow=power_flow, **options)
+        return structure_preserving(self, power_flow=power_flow, load_damping=load_damping)
 
     @cached_property
     def _bus_rows(self) -> dict[str, int]:

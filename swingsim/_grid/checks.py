@@ -35,8 +35,9 @@ def branch_name(grid: "Grid", row: int) -> str:
 
 def check_grid(grid: "Grid") -> None:
     """Raise an `InputError` that lists the offenders, unless the grid is well formed."""
-    number(f"{grid.name}: base_mva", grid.base_mva, above=0)
-    number(f"{grid.name}: base_hz", grid.base_hz, above=0)
+    for name, value in (("base_mva", grid.base_mva), ("base_hz", grid.base_hz)):
+        if not 1 / LARGEST < number(f"{grid.name}: {name}", value, above=0) < LARGEST:
+            raise InputError(f"{grid.name}: {name} is out of range at {value:g}.")
     if not len(grid.buses):
         raise InputError(f"{grid.name} has no buses.")
     require_at_most(len(grid.buses), MAX_NODES, f"buses in {grid.name}", "Reduce the grid first.")

@@ -112,5 +112,6 @@ def _with_slack_buses(grid: Grid, labels: Ints) -> Grid:
         return grid
     notes = grid.notes
     if len(chosen):
-        notes += (f"Made bus {listing(grid.buses.name[chosen])} the slack of an island with no slack generator.",)
+        lacking = counted(len(chosen), "island")
+        notes += (f"Chose a slack bus for {lacking} with no slack generator: {listing(grid.buses.name[chosen])}.",)
     return replace(grid, buses=replace(grid.buses, kind=kind), notes=notes)

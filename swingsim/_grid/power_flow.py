@@ -113,7 +113,7 @@ def _newton(live: Grid, balance: "_Balance", voltage: Floats, theta: Floats) -> 
         theta=theta,
         generation=_shared(live, balance.shortfall(voltage, theta) - balance.mismatch(voltage, theta)),
         load=balance.load(voltage),
-        mismatch=abs(balance.mismatch(voltage, theta)),
+        mismatch=np.abs(balance.mismatch(voltage, theta)),
         iterations=iterations,
         converged=converged,
     )
@@ -199,7 +199,7 @@ def _with_cautions(point: OperatingPoint, *notes: str) -> OperatingPoint:
         notes += (f"Ignored reactive limits, which the generators at {buses} exceed: {listing(names, 5)}.",)
     if abnormality := _abnormality(point):
         notes += (f"The power flow may not be the grid's normal one: {abnormality}.",)
-    return replace(point, grid=replace(live, notes=live.notes + notes)) if notes else point
+    return replace(point, grid=replace(live, notes=tuple(dict.fromkeys(live.notes + notes)))) if notes else point
 
 
 def _abnormality(point: OperatingPoint) -> str:

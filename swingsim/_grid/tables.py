@@ -4,6 +4,9 @@ Powers, admittances and branch impedances are per unit on the grid's `base_mva`.
 refers to a bus holds its row in `Buses`. A column that is left out, or given as one value, is filled in.
 """
 
+# `_column` only wraps `dataclasses.field`, so no default is shared.
+# ruff: noqa: RUF009
+
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, Self

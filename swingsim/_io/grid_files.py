@@ -5,6 +5,7 @@ from pathlib import Path
 
 from swingsim._base.arguments import number
 from swingsim._base.errors import InputError
+from swingsim._base.limits import require_memory
 from swingsim._grid.case import Grid
 from swingsim._io.matpower.case import grid_of
 from swingsim._io.matpower.evaluator import evaluate
@@ -13,7 +14,8 @@ from swingsim._io.psse.dyr import with_dyr
 from swingsim._io.psse.raw import read_raw
 from swingsim._io.text import read_bytes, read_text
 
-GRID_SUFFIXES = (".m", ".mat", ".raw")
+# Reading takes about this many bytes of memory for each byte of text.
+_MEMORY_PER_BYTE = 15
 _EXPORT = "Export the case from PSS/E as a RAW file of version 31 to 35."
 _ADVICE = {".dyr": "A DYR file goes with a case, as its dynamics.", ".sav": _EXPORT, ".rawx": _EXPORT}
 
@@ -63,14 +65,20 @@ def _as_path(name: str, value: object) -> Path:
 def _read_case(path: Path, base_hz: float | None) -> Grid:
     match suffix := path.suffix.lower():
         case ".raw":
-            return read_raw(path, base_hz)
+            return read_raw(_case_text(path), path, base_hz)
         case ".m":
-            return grid_of(evaluate(read_text(path), str(path)), path, base_hz)
+            return grid_of(evaluate(_case_text(path), str(path)), path, base_hz)
         case ".mat":
             return grid_of(read_mat(path), path, base_hz)
     read_bytes(path)  # a file that is not there is the more useful thing to hear of
     advice = _ADVICE.get(suffix, "Rename the file if it is one of these.")
     raise InputError(f"{path}: a grid case ends in .m or .mat (MATPOWER), or in .raw (PSS/E). {advice}")
+
+
+def _case_text(path: Path) -> str:
+    text = read_text(path)
+    require_memory(_MEMORY_PER_BYTE * len(text), f"reading {path}", "Reduce the case, or use a larger machine.")
+    return text
 
 
 def _with_dynamics(grid: Grid, path: Path) -> Grid:

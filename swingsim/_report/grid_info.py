@@ -107,8 +107,8 @@ def _machines(point: OperatingPoint, found: Machines) -> pd.DataFrame:
         {
             "machine": machine_names(live),
             "data": np.where(generators.model == "", "assumed", generators.model),
-            "mw": point.generation.real * live.base_mva,
-            "mvar": point.generation.imag * live.base_mva,
+            "output_mw": point.generation.real * live.base_mva,
+            "output_mvar": point.generation.imag * live.base_mva,
             "mbase": generators.base_mva,
             "h": found.inertia * speed / (2 * base),
             "d": found.damping * speed / base,

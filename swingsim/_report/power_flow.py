@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from swingsim._base.arrays import Ints
-from swingsim._base.errors import counted, listing
+from swingsim._base.arrays import Floats, Ints
+from swingsim._base.errors import listing
 from swingsim._network.angles import wrap
 from swingsim._report.style import GREY, INK, LIGHT_GREY, new_figure, plain, state_colours, tidy, winding_text
 from swingsim._report.summary import Summary
@@ -44,11 +44,19 @@ def summarize(result: xr.Dataset) -> Summary:
 
 
 def plot(result: xr.Dataset) -> "Figure":
-    """The complex voltages around the cycle with the loop flow, or the longest, beside the voltage profile."""
+    """The angles and the magnitudes of the voltages. A loop flow is shown as a turn in the complex plane."""
     figure, winding = new_figure(10.0, 4.8), result["winding"].values
     colour = state_colours(winding[None, :])[0]
-    _draw_phasors(figure.add_subplot(1, 2, 1, projection="polar"), result, colour)
-    _draw_profile(figure.add_subplot(1, 2, 2), result, colour)
+    angles = figure.add_subplot(1, 2, 1, projection="polar" if winding.any() else None)
+    if winding.any():
+        _draw_phasors(angles, result, colour)
+    else:
+        _draw_by_bus(angles, result, np.degrees(result["theta"].values), colour)
+        tidy(angles, x="bus", y="voltage angle (°)", title="Angles, with no loop flow")
+    magnitudes = figure.add_subplot(1, 2, 2)
+    magnitudes.axhspan(*_USUAL_BAND, color=LIGHT_GREY, alpha=0.5, linewidth=0)
+    _draw_by_bus(magnitudes, result, result["voltage"].values, colour)
+    tidy(magnitudes, x="bus", y="voltage magnitude (p.u.)", title="Magnitudes, with 0.9 to 1.1 p.u. shaded")
     figure.suptitle(plain(f"Power flow of {result.attrs['network_name']}"), x=0.01, ha="left")
     return figure
 
@@ -75,7 +83,10 @@ def _buses(result: xr.Dataset) -> pd.DataFrame:
 
 def _generators(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
-        {"generator": result["generator"].values, **_in_mva(result, mw="generation", mvar="reactive_generation")}
+        {
+            "generator": result["generator"].values,
+            **_in_mva(result, output_mw="generation", output_mvar="reactive_generation"),
+        }
     )
 
 
@@ -96,27 +107,21 @@ def _branches(result: xr.Dataset) -> pd.DataFrame:
 
 def _loops(result: xr.Dataset) -> pd.DataFrame:
     cycles = np.flatnonzero(result["winding"].values)
-    buses = [listing(_cycle(result, cycle), 24) for cycle in cycles]
+    buses = [listing(_cycle(result, cycle), 24) for cycle in cycles.tolist()]
     return pd.DataFrame({"cycle": cycles, "winding": result["winding"].values[cycles], "buses": buses})
 
 
 def _draw_phasors(axes: Any, result: xr.Dataset, colour: str) -> None:
     voltage, theta, winding = result["voltage"].values, result["theta"].values, result["winding"].values
+    cycle, top = int(np.abs(winding).argmax()), max(voltage.max(), _USUAL_BAND[1])
+    names = _cycle(result, cycle)
+    rows = _rows(result, [*names, names[0]])
     axes.fill_between(np.linspace(0, 2 * np.pi, 181), *_USUAL_BAND, color=LIGHT_GREY, alpha=0.5, linewidth=0)
-    axes.scatter(
-        theta, voltage, s=8, color=GREY if len(winding) else colour, linewidths=0, rasterized=len(theta) > 2000
-    )
-    title = "Complex voltages (p.u.)"
-    if len(winding):
-        cycle = int(np.abs(winding).argmax())
-        names = _cycle(result, cycle)
-        rows = _rows(result, [*names, names[0]])
-        axes.plot(theta[rows], voltage[rows], "o-", color=colour, markersize=4, linewidth=1.2)
-        _name_buses(axes, names, theta[rows], max(voltage.max(), _USUAL_BAND[1]) + 0.11)
-        title += (
-            f"\njoined: cycle {cycle}, {counted(len(names), 'bus', 'buses')}, winding {winding_text(winding[[cycle]])}"
-        )
-    axes.set(ylim=(0, max(voltage.max(), _USUAL_BAND[1]) + 0.25), yticks=[0.5, 1.0])
+    axes.scatter(theta, voltage, s=8, color=GREY, linewidths=0, rasterized=len(theta) > 2000)
+    axes.plot(theta[rows], voltage[rows], "o-", color=colour, markersize=4, linewidth=1.2)
+    _name_buses(axes, names, theta[rows], top + 0.11)
+    title = f"Complex voltages (p.u.)\njoined around cycle {cycle}, of winding {winding[cycle]:+d}"
+    axes.set(ylim=(0, top + 0.25), yticks=[0.5, 1.0])
     axes.tick_params(labelsize=8, labelcolor=GREY)
     axes.grid(color=LIGHT_GREY, linewidth=0.5)
     axes.set_title(title, fontsize=11)
@@ -131,13 +136,10 @@ def _name_buses(axes: "Axes", names: list[str], theta: Any, radius: float) -> No
             taken.append(angle)
 
 
-def _draw_profile(axes: "Axes", result: xr.Dataset, colour: str) -> None:
-    voltage, names = result["voltage"].values, result["node"].values
+def _draw_by_bus(axes: "Axes", result: xr.Dataset, values: Floats, colour: str) -> None:
+    names = result["node"].values
     positions, few = np.arange(len(names)), len(names) <= _MOST_NAMES
-    axes.axhspan(*_USUAL_BAND, color=LIGHT_GREY, alpha=0.5, linewidth=0)
-    axes.scatter(
-        positions, voltage, s=np.clip(2000 / len(names), 2, 22), color=colour, linewidths=0, rasterized=not few
-    )
+    size = np.clip(2000 / len(names), 2, 22)
+    axes.scatter(positions, values, s=size, color=colour, linewidths=0, rasterized=not few, zorder=2)
     shown = positions if few else np.linspace(0, len(names) - 1, 12).astype(int)
     axes.set_xticks(shown, [plain(name[:12]) for name in names[shown]], rotation=90 * (len(names) > 12), fontsize=8)
-    tidy(axes, x="bus", y="voltage magnitude (p.u.)", title="Voltage profile, with 0.9 to 1.1 p.u. shaded")

@@ -69,7 +69,7 @@ def power_flow(grid: Grid, *, winding: ArrayLike | None = None) -> xr.Dataset:
             f"No power flow with {_cell_text(wanted)} was found. Newton's method left that cell, and this solution "
             f"has {_cell_text(found)}."
         )
-    variables = _variables(point, found) | dict(grid_variables(grid).variables)
+    variables = _variables(point, found) | {str(name): data for name, data in grid_variables(grid).variables.items()}
     return make_result("power-flow", network, variables, settings={"winding": wanted}, warnings=warnings)
 
 

@@ -13,7 +13,8 @@ import swingsim as ss
 from swingsim._io.matpower.evaluator import evaluate
 from swingsim._report.grid_info import describe_grid
 
-WORDS = b"0 -1 1 2 3 4 1e14 1e-14 1e30 1e308 1e-320 nan Inf 99999999999999999999 0.5 ' \" / , ; : [ ] ( { % Q end ...".split()
+NUMBERS = b"0 -1 1 2 3 4 0.5 1e14 1e-14 1e30 1e308 1e-320 nan Inf 99999999999999999999"
+WORDS = NUMBERS.split() + b"' \" / , ; : [ ] ( { % Q end ...".split()
 
 
 def cut(data, chance):

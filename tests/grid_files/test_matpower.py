@@ -73,6 +73,7 @@ def test_statements_mean_what_they_mean_in_matlab(code, expected):
         ("x = sqrt(-1);", "not a real number"),
         ("x = 3i;", '"3i;" is not expected'),
         ("x = zeros(1e5, 1e5);", "far more numbers"),
+        ("x = 1:NaN;", "finite numbers"),
         ("x = 1:1e12;", "far more numbers"),
         ("x = (1:1e5)' + (1:1e5);", "far more numbers"),
         ("mpc.bus(900000, 900000) = 1;", "far more numbers"),

@@ -79,13 +79,12 @@ def test_a_loop_flow_with_load_buses_solves_the_ac_equations(matpower_data):
     phasors = result.voltage.values * np.exp(1j * result.theta.values)
     assert np.angle(phasors[around] / np.roll(phasors[around], -1)).sum() == pytest.approx(2 * np.pi)
     left = -(result.demand + 1j * result.reactive_demand).values
-    np.add.at(
-        left,
-        [rows[n.split(":")[0]] for n in result.generator.values],
-        result.generation + 1j * result.reactive_generation,
-    )
-    np.add.at(left, [rows[n] for n in result.line_from.values], -result.flow - 1j * result.reactive_flow)
-    np.add.at(left, [rows[n] for n in result.line_to.values], -result.flow_back - 1j * result.reactive_flow_back)
+    for name, sign, buses in (
+        ("generation", 1, [machine.split(":")[0] for machine in result.generator.values]),
+        ("flow", -1, result.line_from.values),
+        ("flow_back", -1, result.line_to.values),
+    ):
+        np.add.at(left, [rows[bus] for bus in buses], sign * (result[name] + 1j * result[f"reactive_{name}"]).values)
     np.add.at(left, grid.shunts.bus, -grid.shunts.admittance.conj() * abs(phasors[grid.shunts.bus]) ** 2)
     assert abs(left).max() < 1e-8
     assert result.losses > 3 * usual.losses
@@ -138,7 +137,7 @@ def test_islands_are_named_solved_and_chosen(read, edited):
         whole, part = ss.power_flow(grid), ss.power_flow(read(text, ".m", island=5))
     assert {str(warning.message) for warning in warned} == {
         "Left out 1 bus with 40 MW of load that no generator reaches: 6.",
-        "Made bus 2 the slack of an island with no slack generator.",
+        "Chose a slack bus for 1 island with no slack generator: 2.",
         "Only the island of bus 5 is used: 2 of 6 buses.",
     }
     assert_allclose(part.voltage, whole.voltage.sel(node=["2", "5"]))

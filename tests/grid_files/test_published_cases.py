@@ -81,7 +81,7 @@ def test_raw_files_give_their_totals(reference):
     ("file", "buses", "note"),
     [
         ("parser_test_defaults.raw", 4, "Assumed RAW version 33"),
-        ("case3.m", 3, "Made bus 2 the slack"),
+        ("case3.m", 3, "no slack generator: 2"),
         ("case5_tnep.m", 5, "ne_branch"),
         ("case7_tplgy.m", 7, "that no generator reaches: 7"),
     ],

@@ -199,6 +199,7 @@ def test_names_may_hold_separators_and_quotes(read, edited):
     ("old", "new", "message"),
     [
         (", 33,", ", 36,", "line 1 .*version 36. Versions 31 to 35"),
+        (", 50.0", ", 1e-320", "base_hz is out of range"),
         ("0, 100.0", "1, 100.0", "changes to another case"),
         ("90.0", "9O.0", r'line 10 \(load\): PL must be a number, not "9O.0"'),
         ("90.0", "nan", "line 10 .*finite"),

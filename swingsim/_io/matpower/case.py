@@ -159,5 +159,6 @@ def _omissions(case: dict[str, Any], path: Path) -> list[str]:
         lines = _Table(case, path, "dcline", {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3}, "BR_STATUS")
         ends = np.column_stack([lines["F_BUS"], lines["T_BUS"]])[lines["BR_STATUS"] > 0]
         notes += note_on("Ignored {} and the power exchanged there", "DC line", (f"{a:.0f}-{b:.0f}" for a, b in ends))
-    others = (name for name, value in case.items() if name not in _ACCOUNTED_FOR and getattr(value, "size", 1))
+    empty = {name for name, value in case.items() if isinstance(value, np.ndarray) and not value.size}
+    others = [name for name in case if name not in _ACCOUNTED_FOR and name not in empty]
     return notes + note_on("Ignored {} of the case", "other field", others)

@@ -12,17 +12,20 @@ from swingsim._io.matpower.syntax import NotUnderstood
 
 Matrix = NDArray[Any]
 
+# fmt: off
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
-    **{"+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power},
-    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
-    **{"==": np.equal, "~=": np.not_equal, "!=": np.not_equal},
-    **{"&": np.logical_and, "&&": np.logical_and, "|": np.logical_or, "||": np.logical_or},
+    "+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power,
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
+    "==": np.equal, "~=": np.not_equal, "!=": np.not_equal,
+    "&": np.logical_and, "&&": np.logical_and, "|": np.logical_or, "||": np.logical_or,
 }
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in "abs ceil cos exp floor isinf isnan log log10 sign sin sqrt tan".split()},  # noqa: SIM905
-    **{"acos": np.arccos, "asin": np.arcsin, "atan": np.arctan, "+": np.positive, "-": np.negative},
-    **{"~": np.logical_not, "!": np.logical_not, "round": lambda x: np.trunc(x + np.copysign(0.5, x))},
+    "+": np.positive, "-": np.negative, "~": np.logical_not, "!": np.logical_not, "isinf": np.isinf, "isnan": np.isnan,
+    "abs": np.abs, "sign": np.sign, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "floor": np.floor, "ceil": np.ceil, "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
 }
+# fmt: on
 CONSTANTS = {
     "pi": math.pi,
     "Inf": math.inf,
@@ -55,9 +58,9 @@ class Algebra:
         self._left = 20 * self._largest
 
     def spend(self, size: float) -> None:
-        self._left -= int(min(size, self._largest))
-        if not size <= self._largest or self._left < 0:
+        if not size <= min(self._largest, self._left):
             raise NotUnderstood("it computes far more numbers than a case of this size can need")
+        self._left -= int(size)
 
     def binary(self, operator: str, left: Matrix, right: Matrix) -> Matrix:
         if operator in ("*", "/", "^"):
@@ -71,6 +74,8 @@ class Algebra:
         return _ARITHMETIC[operator](left.astype(float), right.astype(float))
 
     def sequence(self, first: float, step: float, last: float) -> Matrix:
+        if not all(map(math.isfinite, (first, step, last))):
+            raise NotUnderstood("a range needs finite numbers")
         steps = (last - first) / step if step else -1
         self.spend(max(steps, 0))
         return (first + step * np.arange(math.floor(max(steps, -1) + 1e-10) + 1))[None, :]

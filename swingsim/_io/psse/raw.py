@@ -20,12 +20,11 @@ from swingsim._io.psse.omissions import machine_omissions, omissions
 from swingsim._io.psse.records import Record
 from swingsim._io.psse.sections import RawFile, split_sections
 from swingsim._io.psse.transformers import Transformers
-from swingsim._io.text import read_text
 
 
-def read_raw(path: Path, base_hz: float | None) -> Grid:
+def read_raw(text: str, path: Path, base_hz: float | None) -> Grid:
     """The grid of a RAW file. Its notes name all that the file holds and the grid does not."""
-    raw = split_sections(read_text(path), str(path))
+    raw = split_sections(text, str(path))
     base_mva = raw.header.positive("SBASE", 100.0)
     hertz, frequency_notes = frequency(raw.header.number("BASFRQ", 0.0) or None, base_hz)
     bus_list = BusList(raw.records("bus"))
