@@ -38,6 +38,9 @@ class Solver:
 
 
 def require_solver(solver: object) -> Solver:
+    """`solver` as a `Solver`. The settings of a result hold it as a dictionary."""
+    if isinstance(solver, dict) and solver.keys() <= {"method", "rtol", "atol"}:
+        return Solver(**solver)
     if solver is not None and not isinstance(solver, Solver):
         raise InputError(f"solver must be a Solver, such as Solver(rtol=1e-9), not {solver!r}.")
     return solver or Solver()

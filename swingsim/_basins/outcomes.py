@@ -1,0 +1,107 @@
+"""Outcomes, and a tally of the samples that came to each."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swingsim._base.arrays import Floats, Ints
+from swingsim._network.angles import wrap
+
+KINDS = ("locked", "drifting", "oscillating", "undecided", "failed")
+_SAME_ANGLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Locked outcomes differ by their angles, drifting ones by `slip`, and each other kind is one outcome."""
+
+    kind: str
+    theta: Floats | None = None  # measured from the first node, unless some are fixed
+    winding: Ints | None = None
+    sync_frequency: float = np.nan
+    growth_rate: float = np.nan
+    cross_check: str = ""
+    slip: NDArray[np.int8] | None = None  # for each node −1, 0 or +1: how it turns against the main cluster
+
+    @property
+    def group(self) -> tuple[str, bytes]:
+        """The same for outcomes that may be equal."""
+        mark = self.slip if self.winding is None else self.winding
+        return self.kind, b"" if mark is None else mark.tobytes()
+
+    def is_at(self, theta: Floats | None) -> bool:
+        return self.theta is None or theta is None or bool(np.abs(wrap(self.theta - theta)).max() < _SAME_ANGLE)
+
+    def rank(self) -> tuple[object, ...]:
+        """A key that orders outcomes by their content."""
+        mark = self.slip if self.winding is None else self.winding
+        marks = () if mark is None else (int(np.abs(mark).sum()), *_sparse(mark))
+        if self.theta is None:
+            return KINDS.index(self.kind), marks
+        angles = np.round(np.concatenate([np.cos(self.theta), np.sin(self.theta)]), 5).tolist()
+        return 0, marks, -round(self.sync_frequency, 7), [-value for value in angles]
+
+
+@dataclass
+class Tally:
+    """The outcomes of consecutive samples, from the one numbered `start`."""
+
+    start: int
+    label: NDArray[np.int32]
+    survived: NDArray[np.bool_] | None = None
+    outcomes: list[Outcome] = field(default_factory=list)
+    frequency_sums: list[Floats | None] = field(default_factory=list)  # of the samples' mean frequencies, (node,)
+    events: Counter[str] = field(default_factory=Counter)  # how often each stopping rule did what
+    _groups: dict[tuple[str, bytes], list[int]] = field(default_factory=dict, repr=False)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.label)
+
+    def index_of(self, outcome: Outcome, frequency_sum: Floats | None = None) -> int:
+        """The label of an outcome, which is added if it is new. `frequency_sum` is that of its new samples."""
+        group = self._groups.setdefault(outcome.group, [])
+        index = next((index for index in group if self.outcomes[index].is_at(outcome.theta)), len(self.outcomes))
+        if index == len(self.outcomes):
+            group.append(index)
+            self.outcomes.append(outcome)
+            self.frequency_sums.append(None)
+        if frequency_sum is not None:
+            before = self.frequency_sums[index]
+            self.frequency_sums[index] = frequency_sum if before is None else before + frequency_sum
+        return index
+
+    def absorb(self, part: "Tally") -> None:
+        """Take in the samples of `part`, which lie within this tally's range."""
+        labels = [self.index_of(*entry) for entry in zip(part.outcomes, part.frequency_sums, strict=True)]
+        span = slice(part.start - self.start, part.stop - self.start)
+        self.label[span] = np.array(labels, np.int32)[part.label]
+        if self.survived is not None and part.survived is not None:
+            self.survived[span] = part.survived
+        self.events.update(part.events)
+
+    def grow(self, count: int) -> None:
+        """Make room for `count` samples in all. The new ones have the label −1."""
+        more = (0, max(count - len(self.label), 0))
+        self.label = np.pad(self.label, more, constant_values=-1)
+        self.survived = None if self.survived is None else np.pad(self.survived, more)
+
+    def in_order(self) -> "Tally":
+        """The same samples, with the outcomes ordered by content."""
+        order = sorted(range(len(self.outcomes)), key=lambda index: self.outcomes[index].rank())
+        ordered = replace(
+            self, label=np.argsort(order).astype(np.int32)[self.label], outcomes=[], frequency_sums=[], _groups={}
+        )
+        for index in order:
+            ordered.index_of(self.outcomes[index], self.frequency_sums[index])
+        return ordered
+
+
+def empty_tally(start: int, count: int, watch: bool) -> Tally:
+    return Tally(start, np.full(count, -1, np.int32), np.zeros(count, bool) if watch else None)
+
+
+def _sparse(mark: np.ndarray) -> list[tuple[int, int]]:
+    return [(int(place), -int(mark[place])) for place in np.flatnonzero(mark)]
