@@ -12,7 +12,7 @@ from swingsim._base.jax_setup import in_float64
 from swingsim._dynamics.field import vector_field
 from swingsim._dynamics.stage import Stage
 from swingsim._dynamics.steps import FRACTIONS, Steps, block_length
-from swingsim._dynamics.stiffness import fastest_rate
+from swingsim._dynamics.stiffness import widest_stable_step
 from swingsim._network.coupling import Shape
 from swingsim._network.model import Model
 
@@ -20,11 +20,11 @@ from swingsim._network.model import Model
 def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[Steps]:
     """Blocks of steps from `state` at the start of the stage to its end. Raises `SolverError` on failure."""
     time = stage.start
-    width = min(0.01 / fastest_rate(stage.models[0], stage.shape), (stage.end - stage.start) / 16)
+    widest = min(widest_stable_step(stage.models[0], stage.shape), stage.end - stage.start)
     least = 4 * np.spacing(stage.end)
-    width = max(width, 16 * least)
+    width = max(widest / 100, 16 * least)
     while time < stage.end:
-        numbers = np.array([stage.start, stage.end, time, width, rtol, atol])
+        numbers = np.array([stage.start, stage.end, time, width, widest, rtol, atol])
         count, width, times, states = run_block(_build, stage, block_length(stage), state, numbers)
         if count:
             steps = Steps(stage, np.append(time, times[:count]), states[:count])
@@ -57,7 +57,7 @@ def _build(shape: Shape, length: int) -> Callable[..., Any]:
     solver = diffrax.Tsit5(scan_kind="lax")
 
     def advance(models: tuple[Model, ...], state: Any, numbers: Any) -> Any:
-        start, end, time, width, rtol, atol = numbers
+        start, end, time, width, widest, rtol, atol = numbers
         term = diffrax.ODETerm(vector_field(models, shape, start, end))
         controller = diffrax.PIDController(rtol, atol, pcoeff=0.2, icoeff=0.6, norm=lambda error: abs(error).max())
         order = solver.error_order(term)
@@ -77,7 +77,7 @@ def _build(shape: Shape, length: int) -> Callable[..., Any]:
                 lambda new, old: jnp.where(keep, new, old), (reached, recalled), (state, memory)
             )
             times, states = times.at[count].set(stop), states.at[count].set(points)
-            return tries + 1, count + keep, low, high - low, state, memory, control, times, states
+            return tries + 1, count + keep, low, jnp.minimum(high - low, widest), state, memory, control, times, states
 
         def unfinished(carry: Any) -> Any:
             tries, count, time, width, *_ = carry

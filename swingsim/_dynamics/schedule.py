@@ -61,6 +61,12 @@ class Schedule:
             else:
                 yield self._stage(start, end, 1)
 
+    def alike_stages(self) -> list[Stage]:
+        """The stages, all with the same number of models."""
+        stages = list(self.stages())
+        count = max(len(stage.models) for stage in stages)
+        return [stage if len(stage.models) == count else self._stage(stage.start, stage.end, count) for stage in stages]
+
     def _instants(self, events: Sequence[Event]) -> dict[float, float]:
         instant, last = {}, -np.inf
         for time in sorted({time for event in events for time in (event.time, event._end)}):

@@ -12,6 +12,8 @@ from swingsim._network.network import Network
 
 # Rotors that rest further apart than this would fail the 180° test at the first small swing.
 WIDEST_REST = np.radians(150)
+# A bus may take one turn as its voltage returns after a fault. One that takes two is running away.
+_RUNAWAY = 2 * TURN
 
 
 class Parting(NamedTuple):
@@ -29,11 +31,11 @@ class Separation:
         self.parting: Parting | None = None
         self._gauge = _Lines(board.network, theta) if board.machines is None else _Rotors(board)
         self._condition: Condition | None = None
-        self._theta = theta
+        self._theta = self._switched_at = theta
 
     def see(self, steps: Steps) -> None:
         if (condition := steps.stage.conditions[0]) is not self._condition:
-            self._condition = condition
+            self._condition, self._switched_at = condition, self._theta
             self._gauge.switch(condition, self._theta)
         self._theta = steps.final[0]
         widths = self._width(steps.samples)
@@ -47,6 +49,21 @@ class Separation:
             k = int((closer > np.pi).argmax())
             time = np.interp(np.pi, closer[k - 1 : k + 1], near.time[k - 1 : k + 1]) if k else near.time[0]
             self.parting = Parting(float(time), *self._gauge.parted(near.theta[k], condition))
+        if self.parting is None and self.board.machines is not None and self.board.has_real_loops:
+            self.parting = self._runaway_bus(steps, condition)
+
+    def _runaway_bus(self, steps: Steps, condition: Condition) -> Parting | None:
+        """A load that its lines cannot carry slips while the machines stay together."""
+        topology = self.board.network._topology
+        start, end = topology.start[condition.closed], topology.end[condition.closed]
+        moved = steps.final[0] - self._switched_at
+        if condition.faulted or not (np.abs(moved[start] - moved[end]) > _RUNAWAY).any():
+            return None
+        moved = steps.samples.theta - self._switched_at
+        line = np.abs(moved[-1, start] - moved[-1, end]).argmax()
+        first = (np.abs(moved[:, start[line]] - moved[:, end[line]]) > np.pi).argmax()
+        island = np.flatnonzero(condition.island == condition.island[start[line]])
+        return Parting(float(steps.samples.time[first]), moved[-1], island)
 
     def _width(self, samples: Samples) -> Floats:
         return self._gauge.width(samples.theta)

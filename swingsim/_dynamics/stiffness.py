@@ -27,6 +27,20 @@ def fastest_rate(model: Model, shape: Shape) -> float:
     return float(max(decay.max(), swing.max(), 1e-300))
 
 
+def widest_stable_step(model: Model, shape: Shape) -> float:
+    """The longest step at which Tsit5 amplifies nothing.
+
+    Error control alone lets a network at rest take longer ones, until its rounding has grown to the tolerance.
+    """
+    decay, swing, _ = _node_rates(model, shape)
+    return 1 / float(max(decay.max() / 3, swing.max(), 1e-300))
+
+
+def fastest_swing(model: Model, shape: Shape) -> float:
+    """A bound on the rate of any oscillation. It is never zero."""
+    return float(max(_node_rates(model, shape)[1].max(), 1e-300))
+
+
 def _node_rates(model: Model, shape: Shape) -> tuple[Floats, Floats, Floats]:
     """For each free node alone, from m λ² + d λ + k = 0: its fast decay, the rate of its swing, and its slower root."""
     steepest = 1.0

@@ -36,6 +36,7 @@ class Condition:
     closed: Bools  # (line,)
     in_service: Bools  # (node,)
     island: Ints  # (node,)
+    faulted: bool = False
     coupling_factor: Any = 1.0
     coupling_term: Any = 0.0
     frustration_term: Any = 0.0

@@ -8,6 +8,7 @@ That is Gaussian elimination of the Laplacian, done by time scales: *tiers* of b
 each with the sign of its pivot, until no negative eigenvalue is left.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,14 @@ from swingsim._network.coupling import KURAMOTO_SAKAGUCHI
 from swingsim._network.model import Model
 from swingsim._steady.linear import arc_slopes, laplacian
 
-_MOST_TIERS = 5
-# What to try in turn: how much faster a tier is than the next, and the least pivot as a share of the rest of its row.
-_ATTEMPTS = ((30.0, 0.02), (30.0, 1e-3), (300.0, 0.02), (300.0, 1e-3), (300.0, 0.2))
+_MOST_TIERS = 9
+# What to try in turn: the least pivot, as a share of its row, and how much faster a tier is than the next.
+_LEAST_PIVOTS = (0.02, 0.001, 0.2)
+_HEAD_STARTS = (10.0, 30.0, 100.0)
+# The tiers must work with this much less of a head start too, since the angles will move.
+_MARGIN = 3.0
+_MOST_HOPS = 4
+_LARGEST_PATCH = 200
 
 
 class Relaxation(NamedTuple):
@@ -41,29 +47,59 @@ def relaxation(model: Model, theta: Floats) -> Relaxation:
     matrix, damping = laplacian(model, KURAMOTO_SAKAGUCHI, theta)[buses][:, buses], model.damping[buses]
     matrix.eliminate_zeros()
     negative = _negative_pivots(matrix)
-    for head_start, least_pivot in _ATTEMPTS if negative >= 0 else ():
-        signs, tiers = _tiers(matrix, negative, least_pivot)
-        tuned = np.where(tiers > 0, damping.min() / head_start**tiers, damping)
-        if np.count_nonzero(signs < 0) == negative and _comes_to_rest(matrix, signs / tuned, np.flatnonzero(tiers)):
-            sign[buses], factor[buses] = signs, tuned / damping
-            return Relaxation(sign, factor, True)
+    for least_pivot in _LEAST_PIVOTS if negative >= 0 else ():
+        tiers = list(_tiers(matrix, negative, least_pivot))
+        signs = np.ones(len(buses))
+        for tier in tiers:
+            signs[tier.rows] = tier.sign
+        for head_start in _HEAD_STARTS if np.count_nonzero(signs < 0) == negative else ():
+            tuned, barely = (_damping(damping, tiers, ratio) for ratio in (head_start, head_start / _MARGIN))
+            special = np.flatnonzero((signs < 0) | (tuned < damping))
+            if all(_comes_to_rest(matrix, signs / own, special) for own in (barely, tuned)):
+                sign[buses], factor[buses] = signs, tuned / damping
+                return Relaxation(sign, factor, True)
     return Relaxation(sign, factor, False)
 
 
-def _tiers(matrix: sparse.csr_array, negative: int, least_pivot: float) -> tuple[Floats, Ints]:
-    """The sign of each row, and its tier: 0 for the ordinary ones, and the highest for those that balance first."""
+class _Tier(NamedTuple):
+    """Rows that come to balance together, and how firmly. Each acts back on some `others`, with their `reaction`."""
+
+    rows: Ints
+    sign: float
+    firmness: Floats
+    others: Ints
+    reaction: sparse.csr_array  # (row, other)
+
+
+def _tiers(matrix: sparse.csr_array, negative: int, least_pivot: float) -> Iterator[_Tier]:
+    """From the fastest on. After each, `matrix` is what the other buses feel: the Schur complement."""
     left = np.arange(matrix.shape[0])
-    signs, tiers = np.ones(len(left)), np.zeros(len(left), np.int64)
-    while np.count_nonzero(signs < 0) < negative and tiers.max() < _MOST_TIERS and len(left):
+    for _ in range(_MOST_TIERS):
+        if negative <= 0 or not len(left):
+            return
         clear = least_pivot * abs(matrix).max(axis=1).toarray().ravel()
-        if len(rows := _repelling(matrix, clear)):
-            signs[left[rows]] = -1
-        elif not len(rows := _in_the_way(matrix, clear)):
-            break
-        tiers[tiers > 0] += 1
-        tiers[left[rows]] = 1
-        left, matrix = np.delete(left, rows), _eliminated(matrix, rows)
-    return signs, tiers
+        rows, sign = _repelling(matrix, clear), -1.0
+        negative -= len(rows)
+        if not len(rows):
+            rows, sign = _in_the_way(matrix, clear), 1.0
+        if not len(rows):
+            return
+        rest = np.delete(np.arange(len(left)), rows)
+        inverse = np.linalg.inv(matrix[rows][:, rows].toarray())
+        following = sparse.csr_array(inverse) @ matrix[rows][:, rest]
+        change = matrix[rest][:, rows] @ following
+        reaction = (following != 0) @ sparse.diags_array(np.abs(change.diagonal()))
+        yield _Tier(left[rows], sign, 1 / np.abs(inverse.diagonal()), left[rest], reaction)
+        left, matrix = left[rest], sparse.csr_array(matrix[rest][:, rest] - change)
+
+
+def _damping(damping: Floats, tiers: list[_Tier], head_start: float) -> Floats:
+    """Each tier's buses get so little that they are `head_start` times as fast as what they do to later ones."""
+    damping = damping.copy()
+    for rows, _, firmness, others, reaction in reversed(tiers):
+        rate = (reaction @ sparse.diags_array(1 / damping[others])).max(axis=1).toarray().ravel() if len(others) else 0
+        damping[rows] = 1 / np.maximum(1 / damping[rows], head_start * rate / firmness)
+    return damping
 
 
 def _repelling(matrix: sparse.csr_array, clear: Floats) -> Ints:
@@ -100,22 +136,26 @@ def _in_the_way(matrix: sparse.csr_array, clear: Floats) -> Ints:
     return np.array(chosen, np.int64)
 
 
-def _eliminated(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
-    """What the other buses feel once these are always in balance: the Schur complement."""
-    rest = np.delete(np.arange(matrix.shape[0]), rows)
-    inverse = sparse.csr_array(np.linalg.inv(matrix[rows][:, rows].toarray()))
-    return sparse.csr_array(matrix[rest][:, rest] - matrix[rest][:, rows] @ inverse @ matrix[rows][:, rest])
-
-
 def _comes_to_rest(matrix: sparse.csr_array, gain: Floats, tuned: Ints) -> bool:
-    """Whether the head starts are long enough, by the eigenvalues of each patch of tuned buses and their neighbours."""
+    """Whether the head starts are long enough, by the eigenvalues of the patch of grid around each tuned bus."""
     from scipy.sparse.csgraph import connected_components
 
-    near = np.union1d(tuned, matrix[tuned].indices)
-    local = sparse.diags_array(gain[near]) @ matrix[near][:, near]
-    count, patch = connected_components(local, directed=False) if len(near) else (0, near)
-    blocks = (local[patch == k][:, patch == k].toarray() for k in range(count))
-    return all(np.linalg.eigvals(block).real.min() > 0 for block in blocks)
+    near, patch = tuned, tuned[:0]
+    for hop in range(_MOST_HOPS if len(tuned) else 0):
+        wider = np.union1d(near, matrix[near].indices)
+        labels = connected_components(matrix[wider][:, wider], directed=False)[1]
+        if hop and np.bincount(labels).max() > _LARGEST_PATCH:
+            break
+        near, patch = wider, labels
+    local = sparse.diags_array(gain) @ matrix
+    blocks = (local[near[patch == k]][:, near[patch == k]].toarray() for k in np.unique(patch))
+    return all(_decays(block) for block in blocks)
+
+
+def _decays(block: Floats) -> bool:
+    """Rounding hides the slow eigenvalues of so stiff a matrix, so those are taken from its inverse."""
+    spectra = np.linalg.eigvals(block), np.linalg.eigvals(np.linalg.inv(block))
+    return all((own.real > 0)[np.abs(own) > 1e-9 * np.abs(own).max()].all() for own in spectra)
 
 
 def _negative_pivots(matrix: sparse.csr_array) -> int:

@@ -119,7 +119,7 @@ class _Switchboard(GridSwitchboard):
         super().__init__(network)
         self._plain = _Plain.of(self.origin.point, self.origin.machines, **self.origin.options)
         self._relaxed = relaxation(self._plain.model, self._plain.rest)
-        tuned, made = self._relaxed.damping_factor != 1, self.origin.intact
+        tuned, made = (self._relaxed.damping_factor != 1) | (self._relaxed.sign < 0), self.origin.intact
         if network.inertia[tuned].any() or not np.allclose(network.damping[tuned], made.damping[tuned], atol=0):
             self.notes += (
                 "The buses next to negative reactance were given other inertia or damping, which may make them unstable "
@@ -148,6 +148,7 @@ class _Switchboard(GridSwitchboard):
             closed=closed,
             in_service=in_service,
             island=np.concatenate([layout.island, self._machine_islands(layout)]),
+            faulted=bool(standing.faults),
             coupling_factor=carries * (turn * sag)[model.source] * sag[model.target],
             power_factor=in_service * turn * sag**2,
             power_term=in_service * relaxed.sign * (sag**2 * given - outflow(model, constant)),

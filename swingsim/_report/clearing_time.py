@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from swingsim._base.errors import listing
 from swingsim._dataset.result import settings_of
-from swingsim._report.measures import Measures
+from swingsim._report.measures import Measures, named
 from swingsim._report.style import ALERT, GREY, INK, PALETTE, new_figure, tidy
 from swingsim._report.summary import Summary
 
@@ -63,8 +62,8 @@ def _finding(result: xr.Dataset, measures: Measures) -> str:
     if status == "stable-up-to-limit":
         longest = measures.span(result["stable_duration"])
         return f"Stable up to the limit: a {fault} may last for {longest}, the longest that was tried."
-    names = result["node"].values[result["out_of_step"].values]
-    away = f"{measures.node}{'s' * (len(names) > 1)} {listing(names)} break{'s' * (len(names) == 1)} away"
+    apart = result["out_of_step"].values
+    away = f"{named(result, apart)} break{'s' * int(apart.sum() == 1)} away"
     if status == "unstable-at-once":
         return f"Unstable at once: however short the {fault} {away}."
     return f"The critical clearing time of a {fault} is {measures.span(result['clearing_time'])}. Beyond it, {away}."

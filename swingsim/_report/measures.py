@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arrays import Bools
+from swingsim._base.errors import listing
 
 
 class Measures(NamedTuple):
@@ -23,10 +24,6 @@ class Measures(NamedTuple):
     @property
     def is_grid(self) -> bool:
         return self.model is not None
-
-    @property
-    def node(self) -> str:
-        return "machine" if self.is_grid else "node"
 
     @property
     def time_label(self) -> str:
@@ -68,6 +65,12 @@ def judged_nodes(result: xr.Dataset) -> Bools:
     """A grid's machines, which are its last nodes, or all nodes of any other network."""
     size = result.sizes["node"]
     return np.arange(size) >= size - result.sizes.get("grid_generator", size)
+
+
+def named(result: xr.Dataset, chosen: Bools) -> str:
+    """Some nodes in words: ``machines 2:1, 3:1``."""
+    noun = "machine" if "grid_model" in result and judged_nodes(result)[chosen].all() else "node"
+    return f"{noun}{'s' * int(chosen.sum() > 1)} {listing(result['node'].values[chosen])}"
 
 
 def _bare(value: Any) -> Any:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from swingsim._base.errors import counted, listing
-from swingsim._report.measures import Measures, judged_nodes
+from swingsim._base.errors import counted
+from swingsim._report.measures import Measures, judged_nodes, named
 from swingsim._report.style import winding_text
 from swingsim._report.summary import Summary
 
@@ -63,8 +63,7 @@ def _finding(result: xr.Dataset, measures: Measures) -> str:
     verdict, headline = result["verdict"].item(), _headline(result, measures)
     end = measures.when(result["time"][-1])
     if verdict == "lost-synchronism":
-        away = result["node"].values[result["out_of_step"].values]
-        return f"{headline}: {measures.node}{'s' * (len(away) > 1)} {listing(away)} fell out of step."
+        return f"{headline}: {named(result, result['out_of_step'].values)} fell out of step."
     if verdict == "in-step":
         between = "between rotors" if measures.is_grid else "across a line"
         return f"{headline} up to {end}. The widest angle {between} was {measures.angle_text(result['widest_angle'])}."

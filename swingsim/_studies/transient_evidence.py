@@ -35,11 +35,8 @@ class Evidence:
         self._last = steps
 
     def warnings(self) -> list[str]:
-        late = [
-            f"The {event} at time {event.time:g} does not take place before t_end." for event in self._schedule.too_late
-        ]
         cut = [f"Only the first {MAX_SWITCHES:,} switches of a winding number are listed."] * self._crossings.cut_short
-        return [*model_warnings(self._schedule.board), *late, *self._warnings, *cut]
+        return [*model_warnings(self._schedule.board), *too_late(self._schedule), *self._warnings, *cut]
 
     def variables(self) -> dict[str, xr.Variable]:
         assert self._last is not None
@@ -47,6 +44,8 @@ class Evidence:
         verdict, condition = judge(separation, self._first, self._last), self._last.stage.conditions[-1]
         events, switches = self._schedule.events, self._crossings.switches()
         parted = np.nan if separation.parting is None else separation.parting.time
+        # The angle of a bus with next to no voltage can pass π in a fault, while no machine slips a pole.
+        slips = self._crossings.slips * (separation.parting is not None)
         # White noise leaves the frequency with no rate of change.
         rocof = np.nan if self._noisy else frequencies.rocof
         return {
@@ -55,7 +54,7 @@ class Evidence:
             "out_of_step": variable("node", verdict.out_of_step, "whether the node lost synchronism with the rest"),
             "widest_angle": variable((), separation.widest, "widest angle between rotors, or across a line", "rad"),
             "widest_angle_time": variable((), separation.widest_time, "time of the widest angle", units.time),
-            "pole_slips": variable("line", self._crossings.slips, "times that the angle across the line passed pi"),
+            "pole_slips": variable("line", slips, "times that the angle across the line passed pi"),
             "frequency_nadir": variable((), frequencies.nadir, "lowest frequency", units.frequency),
             "frequency_nadir_time": variable((), frequencies.nadir_time, "time of the lowest frequency", units.time),
             "frequency_peak": variable((), frequencies.peak, "highest frequency", units.frequency),
@@ -91,3 +90,7 @@ def model_warnings(board: Switchboard) -> list[str]:
     """What every study in time must say of its network."""
     wide = "The rotors rest more than 150° apart, so the 180° test measures each from its angle in the power flow."
     return [*board.notes, *[wide] * rest_is_wide(board)]
+
+
+def too_late(schedule: Schedule) -> list[str]:
+    return [f"The {event} at time {event.time:g} does not take place before t_end." for event in schedule.too_late]
