@@ -63,6 +63,11 @@ class Balance:
     def mismatch_at(self, theta: Floats) -> tuple[Floats, float]:
         return self.mismatch(arc_flows(self.model, self.shape, theta))
 
+    def residual_at(self, theta: Floats) -> tuple[Floats, float]:
+        """P − Σ h − Ω d at each node, and Ω. Unlike the mismatch, it keeps a surplus that no damping takes up."""
+        mismatch, surplus = self.mismatch_at(theta)
+        return mismatch + self.undamped * surplus * self.share, self.sync_frequency(surplus)
+
     def error(self, mismatch: Floats) -> float:
         """The largest mismatch, relative to the flows that meet at its node."""
         return float(np.abs(mismatch / self.scale).max())

@@ -7,7 +7,7 @@ import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._network.network import Network
-from swingsim._steady.cells import gauged, periodic_starts
+from swingsim._steady.cells import gauged, periodic_starts, rest_in
 from swingsim._steady.cohesion import EDGE, has_cohesive_set
 from swingsim._steady.continuation import Curve, Leg
 from swingsim._steady.extended import Cell
@@ -62,6 +62,7 @@ class _LoadScan:
             for load in (1.0, 0.0, *(self._unit * np.linspace(0.1, 2.0, 20))):
                 yield from ((load, start) for start in periodic_starts(self._cell.at_load(load)))
             return
+        yield from ((1.0, start) for start in rest_in(self._cell))
         for load in (1.0, 0.0):
             if self._margin(load) > -_FURTHEST_MISS:
                 yield load, self._solved[load][1]

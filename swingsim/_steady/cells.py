@@ -57,7 +57,8 @@ def decide(network: Network, winding: Ints, method: Method = NEWTON) -> Decision
         return decision
     decision = decision._replace(verdict="none", margin=cell.margin(root.theta))
     if decision.margin <= EDGE:
-        return decision._replace(state=_in_cell(cell, polish(network, root.theta)))
+        found = (_in_cell(cell, polish(network, start)) for start in (*rest_in(cell), root.theta))
+        return decision._replace(state=next(filter(None, found), None))
     if cell.balance.accelerates(root.surplus):
         return decision._replace(surplus=root.surplus)
     return decision._replace(verdict="state", state=locked_state(cell.balance, gauged(network, root.theta)))
@@ -66,6 +67,14 @@ def decide(network: Network, winding: Ints, method: Method = NEWTON) -> Decision
 def gauged(network: Network, theta: Floats) -> Floats:
     """The same state in [−π, π), with the first node at 0 where no node is fixed. Fixed nodes keep their angles."""
     return np.where(network.fixed, network.theta, wrap(theta if network.fixed.any() else theta - theta[0]))
+
+
+def rest_in(cell: Cell) -> list[Floats]:
+    """A grid's power flow, if it lies in this cell."""
+    network, rest = cell.network, cell.network._rest
+    if rest is None or not np.array_equal(network.winding(rest), cell.winding):
+        return []
+    return [np.where(network.fixed, network.theta, rest)]
 
 
 def rest_state(network: Network) -> LockedState | None:

@@ -107,7 +107,7 @@ class Cell:
             def slopes(angles: Floats, floor: float = floor) -> Floats:
                 return np.maximum(coupling.slopes(self.differences(angles)), floor * coupling.mean_slope)
 
-            root = newton(self.balance, self.flows, slopes, theta, max_iterations=steps, halvings=30)
+            root = newton(self.balance, self.flows, slopes, theta, max_iterations=steps, halvings=30, patience=steps)
             theta, iterations = root.theta, iterations + root.iterations
             if root.converged:
                 break

@@ -46,10 +46,8 @@ def polish(network: Network, theta: Floats) -> LockedState | None:
 
 def locked_state(balance: Balance, theta: Floats) -> LockedState:
     """Angles with the Ω that suits them best, and the residual that is left."""
-    mismatch, surplus = balance.mismatch_at(theta)
-    if balance.undamped:
-        mismatch = mismatch + surplus * balance.share
-    return LockedState(theta, balance.sync_frequency(surplus), float(np.abs(mismatch).max()))
+    residual, sync_frequency = balance.residual_at(theta)
+    return LockedState(theta, sync_frequency, float(np.abs(residual).max()))
 
 
 def periodic_root(balance: Balance, theta: Floats) -> Root:
@@ -72,25 +70,31 @@ def newton(
     *,
     widest_step: float = np.inf,
     max_iterations: int = 40,
-    halvings: int = 8,
+    halvings: int = 6,
+    patience: int = 3,
 ) -> Root:
-    """Damped Newton iteration, for the `flows` and `slopes` on the arcs as functions of the angles."""
+    """Damped Newton iteration, for the `flows` and `slopes` on the arcs as functions of the angles.
+
+    It gives up when a step fails `halvings` times to lower the mismatch, or `patience` steps take off less than a tenth.
+    """
     mismatch, surplus = balance.mismatch(flows(theta))
+    norms: list[float] = []
     for iteration in range(max_iterations + 1):
         if balance.error(mismatch) <= balance.tolerance(theta):
             return Root(theta, surplus, True, iteration)
-        correct = balance.corrector(slopes(theta)) if iteration < max_iterations else None
-        if correct is None:
+        norms.append(float(np.linalg.norm(mismatch / balance.scale)))
+        stalled = iteration >= patience and norms[-1] > 0.9 * norms[-1 - patience]
+        if stalled or iteration == max_iterations or (correct := balance.corrector(slopes(theta))) is None:
             break
         with np.errstate(all="ignore"):
             change = correct(mismatch)
             width = float(np.abs(change[balance.model.source] - change[balance.model.target]).max())
         if not 0 < width < 1e100:
             break
-        length, before = min(1.0, widest_step / width), np.linalg.norm(mismatch / balance.scale)
+        length = min(1.0, widest_step / width)
         for _ in range(halvings):
             trial = balance.mismatch(flows(theta + length * change))
-            if np.linalg.norm(trial[0] / balance.scale) < (1 - 1e-4 * length) * before:
+            if np.linalg.norm(trial[0] / balance.scale) < (1 - 1e-4 * length) * norms[-1]:
                 break
             length /= 2
         else:

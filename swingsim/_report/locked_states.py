@@ -1,0 +1,92 @@
+"""What the summaries and figures of locked states share."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swingsim._base.errors import counted, listing
+from swingsim._dataset.sweep import swept_names
+from swingsim._report.style import GREY, plain, state_colours, winding_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_IN_LEGEND = 9
+MOST_PANELS = 6
+
+
+def is_grid(result: xr.Dataset) -> bool:
+    """Whether time is in seconds, so that frequencies are best read in Hz."""
+    return result["sync_frequency"].attrs.get("units") == "rad/s"
+
+
+def label_of(result: xr.Dataset, name: str, text: str) -> str:
+    """An axis label with the units of a variable."""
+    units = result[name].attrs.get("units")
+    return f"{text} ({units})" if units else text
+
+
+def winding_names(result: xr.Dataset) -> list[str]:
+    return [winding_text(winding) for winding in result["winding"].values]
+
+
+def colours_of(result: xr.Dataset) -> list[str]:
+    return state_colours(result["winding"].values)
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    """The rows and columns for up to `MOST_PANELS` panels."""
+    across = 2 if count == 4 else min(max(count, 1), 3)
+    return -(-max(count, 1) // across), across
+
+
+def shown_states(total: int) -> str:
+    return f"the first {MOST_PANELS} of {total} states" if total > MOST_PANELS else counted(total, "state")
+
+
+def say_nothing_found(axes: "Axes", sentence: str) -> None:
+    axes.text(0.5, 0.5, sentence, transform=axes.transAxes, ha="center", va="center", color=GREY)
+
+
+def legend(axes: "Axes", handles: list[Any], labels: list[str], title: str = "winding") -> None:
+    """A legend beside the axes."""
+    if handles:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+        axes.legend(handles, [plain(text) for text in labels], title=title, frameon=False, fontsize=8, **place)
+
+
+def state_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each state."""
+    columns = {"state": np.arange(result.sizes["state"]), "winding": winding_names(result)}
+    names = ("sync_frequency", "cohesive", "margin", "stability", "growth_rate", "losses")
+    table = pd.DataFrame(columns | {name: result[name].values for name in names})
+    return table.rename(columns={"margin": "margin_rad"})
+
+
+def cycle_note(result: xr.Dataset) -> tuple[str, ...]:
+    """The nodes of the cycles around which some state winds."""
+    used = np.flatnonzero(result["winding"].values.any(axis=0))
+    bounds = np.cumsum([0, *result["cycle_length"].values])
+    nodes = result["cycle_nodes"].values
+    name = "The cycle" if result.sizes["cycle"] == 1 else "Cycle c{}"
+    return tuple(f"{name.format(k)} runs {listing(nodes[bounds[k] : bounds[k + 1]], 12)}." for k in used[:4])
+
+
+def search_sentence(result: xr.Dataset) -> str:
+    """Whether there can be other cohesive states."""
+    tried, box = counted(result.sizes["cell"], "cell"), float(result["box_size"])
+    if result["complete"]:
+        return "Every cell that can hold a cohesive state was decided, so there is no other."
+    if np.isnan(box):
+        return f"Newton's method tried {tried}; there may be other states."
+    size = f"{box:,.0f}" if box < 1e6 else f"{box:.1e}" if np.isfinite(box) else "over 1e308"
+    return f"The search is not complete: {tried} tried, and {size} can hold a cohesive state."
+
+
+def sweep_lines(result: xr.Dataset) -> tuple[str, xr.Dataset, str]:
+    """The parameter to draw along, the sweep sorted by it with any others at their first value, and words for those."""
+    along, *others = sorted(swept_names(result), key=lambda name: -result.sizes[name])
+    held = ", ".join(f"{name} = {float(result[name][0]):g}" for name in others)
+    return along, result.isel(dict.fromkeys(others, 0)).sortby(along), f" at {held}" if held else ""

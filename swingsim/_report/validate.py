@@ -1,0 +1,165 @@
+"""The summary and the figures of a validation."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swingsim._base.errors import counted, listing
+from swingsim._report import locked_states as shared
+from swingsim._report import steady
+from swingsim._report.style import INK, new_figure, plain, tidy, winding_text
+from swingsim._report.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SENTENCES = 4
+
+
+def summarize(result: xr.Dataset) -> Summary:
+    if not result.sizes["state"]:
+        return Summary(finding=f"No steady state was found to test. {shared.search_sentence(result)}")
+    tables = {"states": _states(result)}
+    if len(departures := _departures(result)):
+        tables["departures"] = departures
+    if "given_theta" in result:
+        tables = {"given": _given(result)} | tables
+    upset = _inertia_sentences(result)
+    notes = (*upset[1:], *([shared.search_sentence(result)] if "complete" in result else []))
+    return Summary(
+        finding=" ".join([_count(result), *upset[:1]]), tables=tables, notes=notes + shared.cycle_note(result)
+    )
+
+
+def plot(result: xr.Dataset) -> "Figure":
+    """The distance of the kicked runs from each state, beside the slope that its spectrum predicts."""
+    total = result.sizes["state"]
+    shown = min(total, shared.MOST_PANELS)
+    down, across = shared.panel_grid(shown)
+    figure = new_figure(max(7.0, 4.0 * across), 4.2 if shown <= 1 else 3.3 * down + 0.4)
+    if not total:
+        shared.say_nothing_found(axes := figure.subplots(), "No steady state was found to test")
+        axes.set_axis_off()
+    for state, colour in enumerate(shared.colours_of(result)[:shown]):
+        axes, own = figure.add_subplot(down, across, state + 1), result.isel(state=state)
+        time, distance = own["run_time"].values, own["run_distance"].values
+        first = 0 if "given_theta" in result else 1
+        axes.semilogy(time[first:].T, np.maximum(distance[first:].T, 1e-12), color=colour, linewidth=1.0, alpha=0.8)
+        axes.set_ylim(axes.get_ylim())
+        if np.isfinite(rate := float(own["growth_rate"])):
+            span = np.linspace(0.0, min(time[1:].max(), 12 / max(abs(rate), 1e-300)), 2)
+            axes.semilogy(span, distance[1, 0] * np.exp(rate * span), "--", color=INK, linewidth=1.0)
+        outcomes = ", ".join(dict.fromkeys(own["run_outcome"].values[1:]))
+        title = f"State {state}, winding {winding_text(own['winding'].values, 2)}: {outcomes}"
+        tidy(axes, x=shared.label_of(result, "run_time", "time"), y="distance from the state (rad)")
+        axes.set_title(plain(title), loc="left", fontsize=10)
+    part = shared.shown_states(total)
+    figure.suptitle(f"Kicked runs around {part}; dashed, the predicted slope", x=0.01, ha="left", fontsize=11)
+    return figure
+
+
+def plot_sweep(result: xr.Dataset) -> "Figure":
+    """The predicted and the measured growth rate of each state along the sweep."""
+    along, line, held = shared.sweep_lines(result)
+    figure = new_figure(8.0, 4.8)
+    axes, handles = figure.subplots(), []
+    # States that a user brought are not aligned by their winding, which may change along the sweep.
+    named = line.isel({along: 0}).fillna(0) if along in line["winding"].dims else line
+    for state, colour in enumerate(shared.colours_of(named)):
+        own = line.isel(state=state)
+        handles += axes.plot(own[along], own["growth_rate"], color=colour)
+        for chosen, face in ((own["returned"] == 1, colour), (own["returned"] == 0, "white")):
+            axes.plot(own[along][chosen], own["measured_growth_rate"][chosen], "o", color=colour, markerfacecolor=face)
+    axes.axhline(0.0, color=INK, linewidth=0.8)
+    shared.legend(axes, handles[: shared.MOST_IN_LEGEND], shared.winding_names(named)[: shared.MOST_IN_LEGEND])
+    title = f"Growth rate{held}: predicted (lines) and measured (marks, open where runs did not return)"
+    tidy(axes, x=shared.label_of(line, along, along), y=shared.label_of(line, "growth_rate", "growth rate"))
+    axes.set_title(title, loc="left", fontsize=10)
+    return figure
+
+
+VIEWS = {"spectrum": steady.plot_spectrum, "flows": steady.plot}
+
+
+def _count(result: xr.Dataset) -> str:
+    outcomes, returned = result["run_outcome"].values[:, 1:], result["returned"].values
+    left = np.isin(outcomes, ("locked", "drifting", "oscillating")).any(axis=1)
+    near = np.isin(outcomes, ("stayed", "returned")).all(axis=1) & ~returned
+    real = result["stability"].values != ""
+    groups = {
+        "returned to {}": returned,
+        "stayed near {}, with nothing to damp them": near,
+        "left {}": left & real,
+        "had not settled around {}": ~(returned | near | left) & real,
+    }
+    parts = [text.format(counted(int(own.sum()), "state")) for text, own in groups.items() if own.any()]
+    sentences = [f"Kicked runs {', and '.join(parts)}."] if parts else []
+    if not real.all():
+        sentences.append(f"Given state {listing(np.flatnonzero(~real))} is no steady state.")
+    return " ".join(sentences)
+
+
+def _inertia_sentences(result: xr.Dataset) -> list[str]:
+    """One for each state that would be stable with less inertia."""
+    inertia = result["node_inertia"].values[~result["node_fixed"].values]
+    factors, names, sentences = result["critical_inertia_factor"].values, shared.winding_names(result), []
+    for state in np.flatnonzero(result["stability"].values == "unstable"):
+        if not (cohesive := bool(result["cohesive"][state])) and np.isnan(factors[state]):
+            continue
+        kind = "a fixed point of the flow mismatch iteration" if cohesive else "stable without inertia"
+        sentence = f"State {state} (winding {names[state]}) is {kind}, but it is unstable with this inertia"
+        if np.isfinite(factors[state]):
+            value = f", that is below an inertia of {factors[state] * inertia[0]:.6g}" if not np.ptp(inertia) else ""
+            sentence += f": it is stable below {factors[state]:.4g} times the inertia{value}"
+        sentences.append(f"{sentence}.")
+    return sentences[:_MOST_SENTENCES]
+
+
+def _states(result: xr.Dataset) -> pd.DataFrame:
+    names = {
+        "stayed": "stayed",
+        "returned": "returned",
+        "sync_frequency": "sync_frequency",
+        "measured_frequency": "measured_sync_frequency",
+        "growth_rate": "growth_rate",
+        "measured_rate": "measured_growth_rate",
+        "critical_inertia_factor": "critical_inertia_factor",
+    }
+    table = shared.state_table(result)[["state", "winding", "cohesive"]]
+    return table.assign(**{column: result[name].values for column, name in names.items()})
+
+
+def _destination(run: xr.Dataset) -> dict[str, object]:
+    winding = run["run_winding"].values
+    locked = run["run_outcome"].item() in ("stayed", "returned", "locked")
+    return {
+        "outcome": run["run_outcome"].item(),
+        "reached_winding": winding_text(winding) if locked else "",
+        "reached_frequency": round(float(run["run_sync_frequency"]), 9) + 0.0,
+    }
+
+
+def _departures(result: xr.Dataset) -> pd.DataFrame:
+    """Where the kicked runs went that did not come back, and how many went there."""
+    gone = ~np.isin(result["run_outcome"].values[:, 1:], ("stayed", "returned"))
+    rows = [{"state": state} | _destination(result.isel(state=state, run=run + 1)) for state, run in np.argwhere(gone)]
+    if not rows:
+        return pd.DataFrame()
+    table = pd.DataFrame(rows)
+    return table.groupby(list(table.columns), dropna=False).size().reset_index(name="runs")
+
+
+def _given(result: xr.Dataset) -> pd.DataFrame:
+    residual = np.abs(result["given_residual"].values)
+    table = pd.DataFrame(
+        {
+            "state": np.arange(len(residual)),
+            "winding": [winding_text(winding) for winding in result["given_winding"].values],
+            "residual": residual.max(axis=1),
+            "worst_node": result["node"].values[residual.argmax(axis=1)],
+            "error_rad": result["given_error"].values,
+        }
+    )
+    return table.join(pd.DataFrame([_destination(result.isel(state=state, run=0)) for state in table["state"]]))
