@@ -24,12 +24,17 @@ class Verdict(NamedTuple):
     out_of_step: Bools
 
 
-def judge(separation: Separation, first: Floats, last: Steps) -> Verdict:
-    """The verdict on a run that began with the angles `first`, and ended with the steps `last`."""
+def judge(separation: Separation, first: Floats, last: Steps, *, cell: Floats | None = None) -> Verdict:
+    """The verdict on a run that began with the angles `first`, and ended with the steps `last`.
+
+    The winding cell at the end is compared with that of the angles `cell`, which by default are the first.
+    """
     board, condition, theta = separation.board, last.stage.conditions[-1], last.final[0]
     groups = judged_groups(board, condition)
     nobody = np.zeros(len(theta), bool)
-    moved = board.has_real_loops and _changed_cell(board.network, condition.closed, first, theta)
+    moved = board.has_real_loops and _changed_cell(
+        board.network, condition.closed, first if cell is None else cell, theta
+    )
     if moved and len(groups) == 1 and _has_locked(board.network, last, groups[0][0]):
         return Verdict(OTHER_CELL, nobody)
     if separation.parting is not None:

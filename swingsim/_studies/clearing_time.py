@@ -135,8 +135,12 @@ def _warnings(trials: dict[float, Trial], time: float, t_end: float) -> list[str
             f"There is a second boundary: a fault of duration {unstable:.5g} loses synchronism, but one of "
             f"{later[-1]:.5g} does not. The clearing time is the first boundary that the scan found."
         )
-    if stable < unstable and trials[unstable].separation_time > time + 0.8 * (t_end - time):
-        warnings.append("Synchronism is lost only just before t_end, so a longer run may give a shorter clearing time.")
+    # Right at the boundary a run lingers in any case, so only one that is clearly past it tells.
+    late = time + 0.7 * (t_end - time)
+    if any(trial.separation_time > late for duration, trial in trials.items() if duration > 1.01 * stable):
+        warnings.append(
+            "Synchronism is lost only shortly before t_end, so a longer run may give a shorter clearing time."
+        )
     return warnings
 
 

@@ -27,6 +27,8 @@ from swingsim._studies.trial import FAILED, Trial, failed_trial, line_of, run_tr
 
 # A run without a verdict comes first, so that nobody takes it for harmless.
 _SEVERITY = (FAILED, LOST, SPLIT, OTHER_CELL, UNDECIDED, IN_STEP)
+# Enough to place an angle within a hundredth of a degree.
+_TOLERANCE = 1e-6
 
 
 class _Contingency(NamedTuple):
@@ -72,6 +74,8 @@ def screening(
         'trip of line 1–2'
     """
     board, solver = switchboard_of(require_network(network)), require_solver(solver)
+    if solver.rtol is None and solver.atol is None:
+        solver = replace(solver, rtol=_TOLERANCE, atol=_TOLERANCE)
     t_end = number("t_end", t_end, above=0)
     workers = usable_cores() if workers is None else integer("workers", workers, at_least=1)
     if faults is None and trips is None:

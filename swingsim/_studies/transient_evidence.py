@@ -19,7 +19,7 @@ from swingsim._studies.transient_start import Start
 class Evidence:
     def __init__(self, schedule: Schedule, start: Start, solver: Solver, *, noisy: bool) -> None:
         board, theta = schedule.board, start.state[0]
-        self._schedule, self._first, self._noisy = schedule, theta, noisy
+        self._schedule, self._start, self._noisy = schedule, start, noisy
         self._separation = Separation(board, theta)
         self._crossings = Crossings(board.network, start.time, theta)
         self._frequencies = Frequencies(board, start.time, floor=min(1e-4, 1e3 * solver._tolerances(1e-8)[1]))
@@ -41,7 +41,8 @@ class Evidence:
     def variables(self) -> dict[str, xr.Variable]:
         assert self._last is not None
         units, separation, frequencies = units_of(self._schedule.board.network), self._separation, self._frequencies
-        verdict, condition = judge(separation, self._first, self._last), self._last.stage.conditions[-1]
+        verdict = judge(separation, self._start.state[0], self._last, cell=self._start.cell)
+        condition = self._last.stage.conditions[-1]
         events, switches = self._schedule.events, self._crossings.switches()
         parted = np.nan if separation.parting is None else separation.parting.time
         # The angle of a bus with next to no voltage can pass π in a fault, while no machine slips a pole.
@@ -88,7 +89,7 @@ class Evidence:
 
 def model_warnings(board: Switchboard) -> list[str]:
     """What every study in time must say of its network."""
-    wide = "The rotors rest more than 150° apart, so the 180° test measures each from its angle in the power flow."
+    wide = "The rotors rest over 150° apart, so the widest angle and the 180° test count from the power flow's angles."
     return [*board.notes, *[wide] * rest_is_wide(board)]
 
 

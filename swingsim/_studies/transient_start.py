@@ -31,6 +31,7 @@ class Start(NamedTuple):
     setting: Any = None
     warnings: tuple[str, ...] = ()
     continues: bool = False
+    cell: Floats | None = None  # angles in the winding cell that counts as the first, where that is not the state's
 
 
 def starting_point(network: Network, initial: Any) -> Start:
@@ -118,4 +119,7 @@ def _continued(network: Network, earlier: xr.Dataset) -> Start:
     if float(earlier["separation_time"]) <= time:
         when = float(earlier["separation_time"])
         warnings += (f"The verdict covers the time after {time:g} only. The earlier run slipped at time {when:.4g}.",)
-    return Start(start.state, time, events, start.setting | {"time": time}, warnings, continues=True)
+    # An open line turns freely. What its reclosing leaves behind shows against the cell from before it opened.
+    opened = sum((event.kind == "line-trip") - (event.kind == "line-reclose") for event in events)
+    cell = earlier["theta"][0].values if opened and dims else None
+    return Start(start.state, time, events, start.setting | {"time": time}, warnings, continues=True, cell=cell)
