@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from swingsim._base.errors import counted, listing
+from swingsim._dataset.result import settings_of
 from swingsim._dataset.sweep import swept_names
 from swingsim._report.style import GREY, plain, state_colours, winding_text
 
@@ -79,6 +80,8 @@ def search_sentence(result: xr.Dataset) -> str:
     tried, box = counted(result.sizes["cell"], "cell"), float(result["box_size"])
     if result["complete"]:
         return "Every cell that can hold a cohesive state was decided, so there is no other."
+    if settings_of(result).get("windings") is not None:
+        return "Only the cells given were solved, so there may be other states."
     if np.isnan(box):
         return f"Newton's method tried {tried}; there may be other states."
     size = f"{box:,.0f}" if box < 1e6 else f"{box:.1e}" if np.isfinite(box) else "over 1e308"

@@ -38,7 +38,7 @@ def trace_branch(network: Network, curve: Curve, winding: Ints) -> Branch:
             continue
         theta = gauged(network, root.theta)
         found = spectrum(network, theta)
-        if found.verdict == "unstable" or (found.verdict == "marginal" and not found.eigenvalues[0].imag):
+        if not found.may_last:
             absence = "unstable"
             continue
         return Branch(winding, (curve.follow(theta, load, -1, found), curve.follow(theta, load, 1, found)), scan.best)

@@ -95,7 +95,7 @@ def _solve_extended(cell: Cell, method: Method) -> tuple[Root, Iteration | None]
 
 
 def periodic_starts(cell: Cell) -> list[Floats]:
-    """Where to start Newton when there is no extended problem: a grid's power flow moved to the cell, and its centre."""
+    """Where Newton starts when there is no extended problem: a grid's power flow moved to the cell, and its centre."""
     network, starts = cell.network, [cell.centre()]
     if network._rest is not None:
         starts.insert(0, network._rest + starts[0] - Cell(network, network.winding(network._rest)).centre())

@@ -10,7 +10,7 @@ from swingsim._network.values import frozen
 from swingsim._steady.memo import per_network
 
 # A slope vanishes on the edge of the set, so rounding moves a state there by about √ε. Nearer than this is outside.
-EDGE = 1e-7
+EDGE = 1e-6
 _GRID = np.linspace(0.0, np.pi, 1025)
 
 

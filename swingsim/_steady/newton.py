@@ -75,7 +75,7 @@ def newton(
 ) -> Root:
     """Damped Newton iteration, for the `flows` and `slopes` on the arcs as functions of the angles.
 
-    It gives up when a step fails `halvings` times to lower the mismatch, or `patience` steps take off less than a tenth.
+    It gives up when a step fails `halvings` times to lower the mismatch, or `patience` steps gain less than a tenth.
     """
     mismatch, surplus = balance.mismatch(flows(theta))
     norms: list[float] = []

@@ -7,7 +7,7 @@ from swingsim._network.network import Network
 from swingsim._steady.cells import Decision, decide, rest_state
 from swingsim._steady.cohesion import has_cohesive_set
 from swingsim._steady.newton import LockedState
-from swingsim._steady.spectrum import stability
+from swingsim._steady.spectrum import spectrum
 from swingsim._steady.windings import checked_winding
 
 
@@ -23,7 +23,7 @@ def operating_state(network: Network, winding: Any = None) -> LockedState:
         winding = network.winding(network._rest)
     decision = decide(network, checked_winding(network, 0 if winding is None else winding))
     state = decision.state
-    if state and (decision.verdict == "state" or stability(network, state.theta).verdict != "unstable"):
+    if state and (decision.verdict == "state" or spectrum(network, state.theta).may_last):
         return state
     cell = f"the winding vector [{listing(decision.winding, 40)}]" if decision.winding.any() else "zero winding"
     raise InputError(f"no steady state with {cell} was found to start from: {why_none(network, decision)}")

@@ -25,16 +25,23 @@ class Stability(NamedTuple):
 class Spectrum(NamedTuple):
     """Eigenvalues from right to left, one of each conjugate pair: all of them, or those that a search met.
 
-    `sharp` says that none lies to the right of the first. A verdict can be certain without that.
+    `sharp` says that none lies to the right of the first. A verdict can be certain without that. `degenerate` says
+    that an eigenvalue is zero.
     """
 
     eigenvalues: Complexes
     verdict: str
     sharp: bool = True
+    degenerate: bool = False
 
     @property
     def growth_rate(self) -> float:
         return float(self.eigenvalues.real.max()) if len(self.eigenvalues) else np.nan
+
+    @property
+    def may_last(self) -> bool:
+        """Neither unstable nor degenerate: an undamped swing stays near the state, but a zero mode lets it creep."""
+        return self.verdict != "unstable" and not self.degenerate
 
 
 def stability(network: Network, theta: Floats) -> Stability:
@@ -70,8 +77,12 @@ def _judged(linear: Linearization, eigenvalues: Complexes) -> Spectrum:
     if not len(eigenvalues):
         return Spectrum(eigenvalues, "unknown")
     rate = eigenvalues.real.max()
-    verdict = "marginal" if abs(rate) <= linear.rounding else "stable" if rate < 0 else "unstable"
+    doubt = linear.rounding + 1e-10 * np.abs(eigenvalues)
+    grows, decays = (eigenvalues.real > doubt).any(), (eigenvalues.real < -doubt).all()
+    verdict = "unstable" if grows else "stable" if decays else "marginal"
+    # Without damping a zero is a double root, which rounding moves by its square root.
+    zero = linear.rounding if linear.damping.any() else np.sqrt(linear.rounding * linear.node_rates.max())
     # Real parts that only rounding tells apart, as with equal damping, are ordered by frequency.
     by_real = eigenvalues[np.argsort(-eigenvalues.real)]
     group = np.cumsum(np.diff(by_real.real, prepend=rate) < -linear.rounding)
-    return Spectrum(by_real[np.lexsort((by_real.imag, group))], verdict)
+    return Spectrum(by_real[np.lexsort((by_real.imag, group))], verdict, True, bool(np.abs(eigenvalues).min() <= zero))

@@ -36,7 +36,7 @@ class _Level:
         idle = self._total(self._up.flows(np.zeros(len(self._owner))))
         high = np.pi + np.abs(flow - idle) / self._total(self._up.mean_slope)
         low, difference = -high, np.clip(self.difference, -high, high)
-        # Newton's method inside a shrinking bracket. Parallel lines and custom couplings have no inverse in closed form.
+        # Newton inside a shrinking bracket. Parallel lines and custom couplings have no inverse in closed form.
         for _ in range(200):
             excess = self._total(self._up.flows(difference[self._owner])) - flow
             low, high = np.where(excess < 0, difference, low), np.where(excess > 0, difference, high)

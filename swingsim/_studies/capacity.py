@@ -104,6 +104,10 @@ def _limit_variables(network: Network, branches: Sequence[Branch], paths: Sequen
     variables = {"winding": variable(("branch", "cycle"), windings, "winding number")}
     loads = [[point.load for point, _ in path] for path in paths]
     cohesive = [[point.load for point, _ in path if cohesion_margin(network, point.theta) > EDGE] for path in paths]
+    # A branch that opens at no load is located a rounding error above it.
+    loads, cohesive = (
+        [[load * (load > 1e-6 * own[-1]) for load in own] for own in group] for group in (loads, cohesive)
+    )
     for leg, (side, pick, word) in enumerate((("lower", min, "least"), ("upper", max, "greatest"))):
         ends = [branch.legs[leg].end if branch.legs else branch.absence for branch in branches]
         limits, inner = ([pick(own, default=np.nan) for own in group] for group in (loads, cohesive))

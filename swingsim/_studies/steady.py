@@ -113,7 +113,7 @@ def survey_cells(
         cells.append(cell := decide(network, winding, method))
         if cell.state is not None:
             analysed = Analysed(cell.state, spectrum(network, cell.state.theta, count=modes))
-            if windings is not None or cell.verdict == "state" or analysed.spectrum.verdict != "unstable":
+            if windings is not None or cell.verdict == "state" or analysed.spectrum.may_last:
                 found[winding.tobytes()] = analysed
         return winding.tobytes() in found, np.nan if cell.surplus else cell.margin
 

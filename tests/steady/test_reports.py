@@ -1,0 +1,66 @@
+import io
+
+import numpy as np
+import pytest
+from steady.networks import loaded_ring
+
+import swingsim as ss
+from swingsim._report.layout import positions
+
+RING = loaded_ring(frustration=0.3)
+OVERLOADED = ss.Network(["$a$", "_b"], [("$a$", "_b")], power=[2.0, -2.0])
+
+
+def drawn(result, view=None):
+    figure = ss.plot(result, view=view)
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return figure
+
+
+def test_steady_states_in_words_and_pictures():
+    result = ss.steady_states(RING, history=True)
+    summary = ss.summarize(result)
+    assert summary.finding.startswith("Found 2 steady states: 2 cohesive; 2 stable. Every cell")
+    assert summary.tables["states"]["winding"].tolist() == ["0", "+1"]
+    assert summary.facts["contraction_widest_gamma_rad"] == result["widest_gamma"]
+    # The cycle runs anticlockwise in the drawing, and a positive winding carries its flow along the cycle.
+    loop = f"↺ {result['loop_flow'].values[1, 0]:.2g}"
+    assert loop in [text.get_text() for text in drawn(result).axes[1].texts]
+    assert len(drawn(result, "spectrum").axes[0].collections) == 2
+    assert len(drawn(result, "history").axes[0].lines) == result.sizes["cell"]
+
+
+def test_results_without_a_state_still_read_and_draw():
+    for result in (ss.steady_states(OVERLOADED), ss.validate(OVERLOADED), ss.capacity(RING, windings=[12])):
+        assert ss.summarize(result).finding.startswith("No st")
+        assert drawn(result).axes
+
+
+def test_existence_regions_draw_each_branch_at_its_limits():
+    result = ss.sweep(ss.capacity, RING, {"frustration": [0.4, 0.0]}, windings=[1, 0])
+    assert "1.9659 times the given powers, with winding +1 at frustration = 0" in ss.summarize(result).finding
+    np.testing.assert_array_equal(drawn(result).axes[0].lines[0].get_ydata(), result["upper_limit"].values[::-1, 0])
+    assert "winding +1 carries most" in ss.summarize(result.sel(frustration=0.4)).finding
+    assert drawn(result.sel(frustration=0.4)).axes[0].get_xlabel().startswith("load")
+
+
+def test_sweeps_of_steady_states_draw_lines_or_a_map():
+    result = ss.sweep(ss.steady_states, RING, {"frustration": [0.0, 0.3], "load": [1.0, 3.0]}, modes=0)
+    counts = drawn(result).axes[0].collections[0].get_array()
+    np.testing.assert_array_equal(counts, result["stable"].sum("state").T)
+    assert drawn(result.sel(load=1.0)).axes[1].get_xlabel() == "frustration (rad)"
+
+
+def test_the_certificate_in_words():
+    result = ss.contraction(ss.ring(6, frustration=0.1, damping={1: 2.0}))
+    summary = ss.summarize(result)
+    assert "only for differences up to γ = 1.373" in summary.finding and "unequal" in summary.notes[0]
+    assert len(drawn(result).axes[0].lines) == 5
+
+
+@pytest.mark.parametrize("size", [2, 3, 30, 500])
+def test_the_layout_is_repeatable_and_keeps_nodes_apart(size):
+    star = ss.Network(range(size), [(0, leaf) for leaf in range(1, size)])
+    place = positions(star)
+    np.testing.assert_array_equal(place, positions(star))
+    assert len(np.unique(place.round(6), axis=0)) == size
