@@ -64,7 +64,7 @@ def _scenario(file: str) -> Summary:
     return replace(
         summary,
         title=f"Scenario: {file}",
-        finding=f"A {scenario.kind} study of {network._description()}.",
+        finding=f"A {scenario.kind} study. The network: {network._description()}.",
         tables=tables | summary.tables,
         warnings=warnings,
     )

@@ -15,7 +15,6 @@ import json
 import os
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -25,6 +24,7 @@ import xarray as xr
 from swingsim._base.errors import InputError, counted
 from swingsim._dataset.result import require_result, warnings_of
 
+# The kinds that a scenario can run.
 STUDY_KINDS = ("transient", "steady", "basins", "validate", "capacity", "clearing-time", "screening", "smallest-kick")
 
 
@@ -76,10 +76,9 @@ class Summary:
 def study_module(study: xr.Dataset | str) -> ModuleType:
     """The module that words and draws a kind of study, or a result of that kind."""
     kind = study if isinstance(study, str) else str(require_result(study).attrs["study"])
-    name = f"swingsim._report.{kind.replace('-', '_')}"
-    if not kind.replace("-", "").isalpha() or not find_spec(name) or not hasattr(module := import_module(name), "plot"):
+    if kind not in (*STUDY_KINDS, "contraction", "power-flow"):
         raise InputError(f'this swingsim does not know "{kind}" studies. A newer one may have made the result.')
-    return module
+    return import_module(f"swingsim._report.{kind.replace('-', '_')}")
 
 
 def summarize(result: xr.Dataset) -> Summary:
@@ -125,7 +124,7 @@ def stacked_summary(result: xr.Dataset) -> Summary:
     parts: dict[str, list[pd.DataFrame]] = {"findings": []}
     for values, summary in summaries:
         own = {"findings": pd.DataFrame({"finding": [summary.finding]})}
-        own |= {"figures": pd.DataFrame([summary.facts])} if summary.facts else {}
+        own |= {"facts_by_point": pd.DataFrame([summary.facts])} if summary.facts else {}
         for name, table in (own | summary.tables).items():
             swept = pd.DataFrame(values, index=range(len(table)))
             rest = table.reset_index(drop=True).rename(columns={key: f"{key}_of_row" for key in values})

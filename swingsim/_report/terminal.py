@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from swingsim._report.summary import Summary
 
-MOST_ROWS = 20
 _GAP = 2
 _NARROWEST_TEXT = 24
 
@@ -46,36 +45,49 @@ def _blocks(summary: "Summary", width: int, warnings: bool) -> Iterator[Renderab
             grid.add_row(Text(name, "dim"), Text(text))
         yield grid
     for name, table in summary.tables.items():
-        yield from _table(name, table, width)
+        # What describes a file has no finding to crowd out, and no CSV.
+        most, rest = (20, "--csv and --json have all") if summary.study else (100, "--json has all")
+        yield from _table(name, table, width, most, rest)
     if summary.notes:
         yield Text("\n".join(map(printable, summary.notes)), "dim")
     if warnings and summary.warnings:
         yield Text("\n".join(f"Warning: {printable(warning)}" for warning in summary.warnings))
 
 
-def _table(name: str, table: "pd.DataFrame", width: int) -> Iterator[RenderableType]:
+def _table(name: str, table: "pd.DataFrame", width: int, most: int, rest: str) -> Iterator[RenderableType]:
     title = label(name)[:1].upper() + label(name)[1:]
-    for number, group in enumerate(_groups(columns_of(table, MOST_ROWS), width)):
+    if not (columns := columns_of(table, most)):
+        return
+    keys = _keys(columns, width)
+    for number, group in enumerate(_groups(keys, columns[len(keys) :], width)):
         heading = Text(f"{title}, continued" if number else title, "bold")
-        if len(table) > MOST_ROWS and not number:
-            heading.append(f" (the first {MOST_ROWS} of {len(table):,} rows; --csv and --json have all)", "not bold")
-        yield _grid(heading, group, width)
+        if len(table) > most and not number:
+            heading.append(f" (the first {most} of {len(table):,} rows; {rest})", "not bold")
+        rows = [row for row in _rows(group) if not number or any(row[len(keys) :])]
+        yield Group(heading, _grid(group, rows, width))
 
 
-def _groups(columns: list[Column], width: int) -> list[list[Column]]:
-    """Split a wide table into several, which each start with the columns that tell the rows apart."""
+def _rows(columns: list[Column]) -> list[tuple[str, ...]]:
+    return list(zip(*(column.cells for column in columns), strict=True))
+
+
+def _keys(columns: list[Column], width: int) -> list[Column]:
+    """The first columns, as many as tell the rows apart and leave room for others."""
     keys = columns[:1]
-    while len(keys) < min(3, len(columns)) and len(set(zip(*(key.cells for key in keys), strict=True))) < len(
-        keys[0].cells
-    ):
-        keys = columns[: len(keys) + 1]
-    groups = [keys] if columns else []
-    if _span(keys) > width // 2:
-        keys = keys[:1]
-    for column in columns[len(groups[0]) :] if groups else ():
-        if _span([*groups[-1], column]) > width:
-            groups.append(keys)
-        groups[-1] = [*groups[-1], column]
+    for column in columns[1:3]:
+        if len(set(_rows(keys))) == len(column.cells) or _span([*keys, column]) > width // 2:
+            break
+        keys.append(column)
+    return keys
+
+
+def _groups(keys: list[Column], others: list[Column], width: int) -> list[list[Column]]:
+    """Split a wide table into several, which each start with the `keys`."""
+    groups = [list(keys)]
+    for column in others:
+        if len(groups[-1]) > len(keys) and _span([*groups[-1], column]) > width:
+            groups.append(list(keys))
+        groups[-1].append(column)
     return groups
 
 
@@ -91,9 +103,7 @@ def _least_width(column: Column) -> int:
     return _full_width(column) if column.numeric else min(_full_width(column), _NARROWEST_TEXT)
 
 
-def _grid(heading: Text, columns: list[Column], width: int) -> RenderableType:
-    from rich.console import Group
-
+def _grid(columns: list[Column], rows: list[tuple[str, ...]], width: int) -> Table:
     widths = [_least_width(column) for column in columns]
     spare = width - _span(columns)
     for wish in (_full_width, lambda column: cell_len(column.title)):
@@ -105,6 +115,6 @@ def _grid(heading: Text, columns: list[Column], width: int) -> RenderableType:
     for column, size in zip(columns, widths, strict=True):
         title = Text("\n".join(textwrap.wrap(column.title, size)))
         grid.add_column(title, max_width=size, overflow="fold", justify="right" if column.numeric else "left")
-    for row in zip(*(column.cells for column in columns), strict=True):
+    for row in rows:
         grid.add_row(*map(Text, row))
-    return Group(heading, grid)
+    return grid

@@ -83,7 +83,7 @@ def run_scenario(
         if store is not None and store.exists() and not resume:
             with locked(store):
                 stack.enter_context(set_aside(store))
-        with blaming(scenario.document, ("study",)):
+        with blaming(scenario.document, ("study",), scenario.events):
             result = scenario.study.run(network, context)
     origin = {
         "scenario": scenario.document.text,

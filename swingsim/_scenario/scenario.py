@@ -78,14 +78,16 @@ def read_scenario(scenario: str | os.PathLike[str], overrides: Mapping[str, Any]
 
 
 @contextmanager
-def blaming(document: Document, keys: Keys) -> Iterator[None]:
+def blaming(document: Document, keys: Keys, events: tuple[Any, ...] = ()) -> Iterator[None]:
     """Put the scenario's name before an `InputError` from the table at `keys`, and the line where it can be told."""
     try:
         yield
     except InputError as error:
         cause = error.cause if isinstance(error, RowError) else str(error)
-        if event := re.match(r"events\[(\d+)\]:? ", cause):
-            keys, cause = ("event", int(event[1])), cause[event.end() :]
+        # Of two events that read alike, it is the later that cannot happen.
+        for number, event in reversed(list(enumerate(events))):
+            if cause.startswith(opening := f"the {event} at time {event.time:g}: "):
+                keys, cause = ("event", number), cause.removeprefix(opening)
         table = reduce(getitem, keys, document.data)
         named = [
             key for key in table if re.match(rf"{re.escape(key)}[ :\[]|node .* has negative {re.escape(key)}", cause)

@@ -1,0 +1,126 @@
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+from matplotlib.text import Text
+
+import swingsim as ss
+from swingsim._scenario.document import parse_assignment
+
+NAMES = ["<script>document.title='run'</script>", r"$\frac$", "[red]x", "<img src=x onerror=alert(1)>"]
+SCENARIO = """# </pre><script>document.title='run'</script>
+[network]
+lines = "lines.csv"
+inertia = 1.0
+[study]
+kind = "transient"
+t_end = 2.0
+[[event]]
+kind = "kick"
+node = "[red]x"
+time = 0.5
+theta = 0.5
+"""
+OVERRIDES = {"network.name": NAMES[0], "network.power": {NAMES[1]: 0.1, NAMES[3]: -0.1}}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    lines = [f"{start},{end},1" for start, end in zip(NAMES, NAMES[1:] + NAMES[:1], strict=True)]
+    (folder / "lines.csv").write_text("\n".join(["from,to,<b>odd</b>", *lines]))
+    (folder / "kick.toml").write_text(SCENARIO)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def result(folder):
+    with pytest.warns(ss.SwingsimWarning, match="odd"):
+        return ss.run(folder / "kick.toml", overrides=OVERRIDES)
+
+
+@pytest.fixture(scope="module")
+def page(folder, result):
+    ss.report(result, folder / "kick.html")
+    return folder / "kick.html"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.mark.parametrize("view", [None, "network"])
+def test_names_stay_text_in_figures(result, view):
+    figure = ss.plot(result, view=view)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert {r"\$\frac\$", "[red]x"} <= {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_a_network_is_drawn_and_other_things_are_refused(result):
+    assert "ring of 5" in {text.get_text() for text in ss.plot(ss.ring(5)).findobj(Text)}
+    with pytest.raises(ss.InputError, match='Did you mean "network"'):
+        ss.plot(result, view="netwrok")
+    with pytest.raises(ss.InputError, match="a result of swingsim is needed"):
+        ss.plot([1, 2])
+    with pytest.raises(ss.InputError, match='does not know "page" studies'):
+        ss.plot(result.assign_attrs(study="page"))
+
+
+def test_a_sweep_is_stacked_and_each_point_stands_alone(result):
+    network, kick = ss.network_of(result), ss.Kick("[red]x", theta=0.5, time=0.5)
+    swept = ss.sweep(ss.simulate, network, {"damping": [0.5, 2.0]}, t_end=2.0, events=[kick])
+    alone = ss.summarize(ss.simulate(network.replace(damping=2.0), t_end=2.0, events=[kick]))
+    findings = ss.summarize(swept).tables["findings"]
+    assert findings["damping"].tolist() == [0.5, 2.0]
+    assert findings["finding"][1] == alone.finding == ss.summarize(swept.sel(damping=2.0)).finding
+    assert [axes.get_title("left") for axes in ss.plot(swept).axes] == ["damping = 0.5", "damping = 2"]
+
+
+def test_the_page_needs_nothing_else_and_says_how_to_reproduce_it(page, result):
+    parsed = Page(page.read_text(encoding="utf-8"))
+    assert len(parsed.links) >= 2
+    assert all(link.startswith("data:image/png;base64,") for link in parsed.links)
+    assert ss.summarize(result).finding in parsed.texts
+    assert SCENARIO in parsed.texts
+    command = shlex.split(next(text for text in parsed.texts if text.startswith("swingsim run")))
+    assert dict(map(parse_assignment, command[4::2])) == OVERRIDES
+    with pytest.raises(ss.InputError, match="exists already"):
+        ss.report(result, page)
+
+
+def test_names_stay_text_in_a_browser(page, tmp_path):
+    if (
+        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    ) is None:
+        (pytest.fail if os.environ.get("SWINGSIM_REQUIRE_REFERENCE") else pytest.skip)("Chromium is not on PATH")
+    # The page's own policy would hide a fault in the escaping, so the browser gets it without, and with a probe.
+    probe = "<script>onload = () => document.body.append(`widths: ${[...document.images].map(i => i.naturalWidth)}.`)"
+    html = re.sub(r"<meta http-equiv.*", f"{probe}</script>", page.read_text(encoding="utf-8"))
+    (tmp_path / "page.html").write_text(html, encoding="utf-8")
+    flags = ["--headless", "--no-first-run", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
+    flags += [f"--disable-{part}" for part in ("gpu", "quic", "background-networking", "component-update", "sync")]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, (tmp_path / "page.html").as_uri()]
+    shown = Page(subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode())
+    text = "".join(shown.texts)
+    assert shown.tags.count("script") == 1
+    assert "b" not in shown.tags
+    assert shown.texts.count(f"Transient: {NAMES[0]}") == 2
+    assert all(word in text for word in ("<b>odd</b>", "[red]x", "frac$", NAMES[3]))
+    widths = re.search(r"widths: ([\d,]+)\.", text)[1].split(",")
+    assert len(widths) == len(shown.links)
+    assert min(map(int, widths)) > 500
