@@ -66,6 +66,7 @@ class _LoadScan:
         for load in (1.0, 0.0):
             if self._margin(load) > -_FURTHEST_MISS:
                 yield load, self._solved[load][1]
+            yield load, self._cell.centre()
         peak = self._peak()
         if self._margin(peak) <= -_FURTHEST_MISS:
             return

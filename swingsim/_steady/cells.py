@@ -57,7 +57,8 @@ def decide(network: Network, winding: Ints, method: Method = NEWTON) -> Decision
         return decision
     decision = decision._replace(verdict="none", margin=cell.margin(root.theta))
     if decision.margin <= EDGE:
-        found = (_in_cell(cell, polish(network, start)) for start in (*rest_in(cell), root.theta))
+        # Where γ is small, the extended solution can lie further from a true state than the centre does.
+        found = (_in_cell(cell, polish(network, start)) for start in (*rest_in(cell), root.theta, cell.centre()))
         return decision._replace(state=next(filter(None, found), None))
     if cell.balance.accelerates(root.surplus):
         return decision._replace(surplus=root.surplus)

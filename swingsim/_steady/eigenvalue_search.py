@@ -33,7 +33,7 @@ class EigenvalueSearch:
         self._centres, self._radii = np.zeros(0, complex), np.zeros(0)
         self._start = np.random.default_rng(0).standard_normal(linear.size)
         # Not at zero itself, where the symmetry makes the pencil singular.
-        near_zero = (1e-5 if linear.damping.any() else 1e-3) * float(np.median(linear.node_rates))
+        near_zero = (1e-5 if linear.damping.any() else 1e-3) * linear.bulk_rate
         self._converge_near(near_zero, min(2 * max(count, 4), linear.size - 2), restarts=60)
 
     def clears(self, floor: float) -> bool:

@@ -4,12 +4,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigvals
 from scipy.sparse import csr_array, diags_array
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Complexes, Floats
 from swingsim._network.network import Network
 from swingsim._steady.balance import balance_of
 from swingsim._steady.linear import Solve, arc_slopes, dense_laplacian, factorize, sparse_laplacian
+
+_STIFF = 1e3
 
 
 class Linearization:
@@ -39,8 +42,27 @@ class Linearization:
         self.node_rates[heavy] = (
             np.sqrt(strength[heavy] / self.inertia[heavy]) + self.damping[heavy] / self.inertia[heavy]
         )
-        # A real part smaller than this cannot be told from zero.
-        self.rounding = float(64 * np.finfo(float).eps * np.sqrt(self.size + 100) * self.node_rates.max())
+        # The rate of one node that had all the inertia, damping and coupling. Stiff nodes hardly change it.
+        mass, friction, stiffness = self.inertia.sum(), self.damping.sum(), strength.sum()
+        self.bulk_rate = float(2 * stiffness / (friction + np.sqrt(friction**2 + 4 * mass * stiffness))) or 1.0
+        # Eigenvalues up to this size are *slow*. The rounding of the faster ones is kept away from them.
+        self.slow_limit = min(float(self.node_rates.max()), _STIFF * self.bulk_rate)
+        self._precision = float(64 * np.finfo(float).eps * np.sqrt(self.size + 100))
+        self.rounding = self._precision * self.slow_limit
+
+    def doubt(self, eigenvalues: Complexes) -> Floats:
+        """How far from zero the real part of each eigenvalue must be for its sign to count."""
+        size = np.abs(eigenvalues)
+        return np.where(size > self.slow_limit, self._precision * self.node_rates.max(), self.rounding) + 1e-10 * size
+
+    def eigenvalues(self) -> Complexes:
+        """All of them. Those of a stiff network span many decades, so the slow ones come from the resolvent."""
+        direct = eigvals(self.matrix(), overwrite_a=True, check_finite=False)
+        if self.node_rates.max() <= self.slow_limit or (resolvent := self.resolvent(self.bulk_rate)) is None:
+            return direct
+        inverse = eigvals(resolvent(np.eye(self.size)), overwrite_a=True, check_finite=False)
+        slow = self.bulk_rate + 1 / inverse[np.abs(inverse) * self.slow_limit > 1]
+        return np.concatenate([slow, direct[np.argsort(np.abs(direct - self.bulk_rate))][len(slow) :]])
 
     @cached_property
     def laplacian(self) -> csr_array:
@@ -57,11 +79,12 @@ class Linearization:
             return None
 
         def apply(reduced: Any) -> Any:
-            full = self.lift(reduced.ravel())
-            force = (self.damping + shift * self.inertia) * full[:nodes]
-            force[self.heavy] += self.inertia[self.heavy] * full[nodes:]
+            full = self.lift(reduced.reshape(self.size, -1))
+            force = (self.damping + shift * self.inertia)[:, None] * full[:nodes]
+            force[self.heavy] += self.inertia[self.heavy, None] * full[nodes:]
             angles = -solve(force)
-            return self.reduce(np.concatenate([angles, (full[:nodes] + shift * angles)[self.heavy]]))
+            solution = np.concatenate([angles, (full[:nodes] + shift * angles)[self.heavy]])
+            return self.reduce(solution).reshape(reduced.shape)
 
         return apply
 

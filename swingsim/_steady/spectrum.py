@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvals
 
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._network.network import Network
@@ -58,7 +57,7 @@ def spectrum(network: Network, theta: Floats, *, count: int = 6) -> Spectrum:
         found = sparse_spectrum(linear, count, budget=40 if affordable else 120)
         if found.sharp or not affordable:
             return found
-    eigenvalues = eigvals(linear.matrix(), overwrite_a=True, check_finite=False)
+    eigenvalues = linear.eigenvalues()
     return _judged(linear, eigenvalues[eigenvalues.imag >= 0])
 
 
@@ -77,11 +76,11 @@ def _judged(linear: Linearization, eigenvalues: Complexes) -> Spectrum:
     if not len(eigenvalues):
         return Spectrum(eigenvalues, "unknown")
     rate = eigenvalues.real.max()
-    doubt = linear.rounding + 1e-10 * np.abs(eigenvalues)
+    doubt = linear.doubt(eigenvalues)
     grows, decays = (eigenvalues.real > doubt).any(), (eigenvalues.real < -doubt).all()
     verdict = "unstable" if grows else "stable" if decays else "marginal"
     # Without damping a zero is a double root, which rounding moves by its square root.
-    zero = linear.rounding if linear.damping.any() else np.sqrt(linear.rounding * linear.node_rates.max())
+    zero = linear.rounding if linear.damping.any() else np.sqrt(linear.rounding * linear.slow_limit)
     # Real parts that only rounding tells apart, as with equal damping, are ordered by frequency.
     by_real = eigenvalues[np.argsort(-eigenvalues.real)]
     group = np.cumsum(np.diff(by_real.real, prepend=rate) < -linear.rounding)

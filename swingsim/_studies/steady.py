@@ -110,11 +110,16 @@ def survey_cells(
     search, cells, found = CellSearch(network), [], {}
 
     def visit(winding: Ints) -> tuple[bool, float]:
-        cells.append(cell := decide(network, winding, method))
+        cell = decide(network, winding, method)
         if cell.state is not None:
             analysed = Analysed(cell.state, spectrum(network, cell.state.theta, count=modes))
-            if windings is not None or cell.verdict == "state" or analysed.spectrum.may_last:
+            # Without a cohesive set a search keeps its first state, and the saddles that it meets after are of no use.
+            singled_out = cell.verdict == "state" and (has_cohesive_set(network) or not cells)
+            if windings is not None or singled_out or analysed.spectrum.may_last:
                 found[winding.tobytes()] = analysed
+            elif cell.verdict == "state":
+                cell = cell._replace(verdict="undecided")
+        cells.append(cell)
         return winding.tobytes() in found, np.nan if cell.surplus else cell.margin
 
     cut_short = False

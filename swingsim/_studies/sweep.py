@@ -1,5 +1,6 @@
 """Any study, repeated over a grid of network parameters."""
 
+import inspect
 import itertools
 import json
 import math
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arguments import choice, number
-from swingsim._base.errors import InputError, SolverError, SwingsimWarning, listing, warn
+from swingsim._base.errors import InputError, SolverError, SwingsimWarning, listing, suggestion, warn
 from swingsim._base.limits import require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._dataset.network import network_variables
@@ -119,6 +120,7 @@ def _checked_axes(network: Network, parameters: object) -> dict[str, xr.Variable
 def _run_points(
     study: Callable[..., xr.Dataset], networks: Sequence[Network], options: dict[str, Any], names: list[str]
 ) -> list[Outcome]:
+    _require_options(study, options)
     if getattr(study, "__module__", None) == "swingsim._studies.basins" and study.__name__ == "basins":
         from swingsim._studies.basin_sweep import sweep_basins
 
@@ -134,6 +136,15 @@ def _run_points(
                 _require_room(require_result(result), names, len(networks) - len(outcomes))
             advance(1)
     return outcomes
+
+
+def _require_options(study: Callable[..., xr.Dataset], options: Mapping[str, Any]) -> None:
+    signature = inspect.signature(study)
+    try:
+        signature.bind(None, **options)
+    except TypeError as error:
+        hints = (suggestion(name, signature.parameters) for name in options if name not in signature.parameters)
+        raise InputError(f"the options do not suit the study: {error}.{next(hints, '')}") from None
 
 
 def _require_room(result: xr.Dataset, names: list[str], points_left: int) -> None:

@@ -176,7 +176,7 @@ def _time_scales(eigenvalues: Complexes, linear: Linearization) -> tuple[float, 
     """The times in which the least stable mode, and the slowest, run their course. Undamped ones swing a while."""
     telling = eigenvalues[np.abs(eigenvalues) > 1e3 * linear.rounding]
     if not len(telling):
-        return (1e3 / float(np.median(linear.node_rates)),) * 2
+        return (1e3 / linear.bulk_rate,) * 2
     damped = np.abs(telling.real) > linear.rounding
     times = np.where(damped, _E_FOLDS, _UNDAMPED_SWINGS * TURN) / np.abs(np.where(damped, telling.real, telling))
     # A run that leaves meets other modes, but none of its swings dies sooner than inertia and damping allow.

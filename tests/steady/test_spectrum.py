@@ -31,6 +31,16 @@ def test_a_very_slow_mode_is_not_taken_for_the_rotation():
     assert stability(network, np.array([0, 0, np.pi, np.pi])) == (pytest.approx(1e-9, rel=1e-4), "unstable")
 
 
+@pytest.mark.parametrize("damping", [1e-6, 1e-14])
+def test_a_very_fast_node_does_not_blur_the_slow_modes(damping):
+    """A load with next to no damping between a machine and an infinite bus leaves two lines in series."""
+    values = {"inertia": [1.0, 0.0, 0.0], "damping": [1e-3, damping, 1.0], "fixed": {2: True}, "coupling": 2.0}
+    found = spectrum(ss.Network(range(3), [(0, 1), (1, 2)], **values), np.zeros(3))
+    assert found.verdict == "stable"
+    assert found.growth_rate == pytest.approx(-(1e-3 + damping / 4) / 2, rel=1e-7)
+    np.testing.assert_allclose(np.abs(found.eigenvalues), [1.0, 4 / damping], rtol=1e-6)
+
+
 def _grids():
     random = np.random.default_rng(0)
     some = random.random(150) * (random.random(150) < 0.3)

@@ -82,6 +82,7 @@ def test_coordinates_that_differ_from_point_to_point_are_kept():
         ({"inertia": [1, "2"]}, {}, "finite number"),
         ({"inertia": [1, 2, 1.0]}, {}, "lists 1 twice"),
         ({"inertia": [1, -2]}, {}, "at inertia = -2 of the sweep: .* negative inertia"),
+        ({"inertia": [1]}, {"winding": [0]}, 'Did you mean "windings"'),
         ({}, {}, "lists of values"),
         ({"inertia": [1, 2]}, {"modes": -1}, "^modes must be at least 0"),
         ({"inertia": range(1000), "load": range(1000)}, {}, "more than the limit"),
