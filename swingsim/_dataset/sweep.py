@@ -92,7 +92,8 @@ def join_points(
             present = np.array([np.isin(np.arange(size), place.get(dim, [])) for place in places])
             variables[f"{dim}_present"] = variable((*dims, dim), present.reshape(*shape, size), "false at padding")
     attrs = _common_attributes([point for point in points if isinstance(point, xr.Dataset)])
-    records = [_record(point, attrs, {name for result in results for name in result.variables}) for point in points]
+    names = {name for result in results for name in result.variables}
+    records = [_record(point, place, attrs, names) for point, place in zip(points, places, strict=True)]
     variables[_RECORD] = text_variable(dims, np.reshape(records, shape), "JSON: the attributes of this point")
     coords = [name for result in results for name in result.coords if name in variables]
     return xr.Dataset(variables, attrs=attrs | {"sweep": json.dumps(dims)}).set_coords(coords)
@@ -114,7 +115,8 @@ def _stacked(
     data = np.full((len(parts), *own_shape), "" if dtype.kind in "UOT" else np.nan if dtype.kind in "fc" else 0, dtype)
     for row, (part, place) in enumerate(zip(parts, places, strict=True)):
         if part is not None:
-            data[(row, *np.ix_(*(place[dim] for dim in own_dims)))] = part.values[()]
+            at: tuple[Any, ...] = (row, *np.ix_(*(place[dim] for dim in own_dims)))
+            data[at] = part.values[()]
     return xr.Variable((*dims, *own_dims), data.reshape(*shape, *own_shape), attrs)
 
 
@@ -139,28 +141,35 @@ def _without_constant_dims(
 
 def _common_attributes(results: Sequence[xr.Dataset]) -> dict[str, Any]:
     first = results[0].attrs
-    common = {key: first[key] for key in first if all(np.array_equal(r.attrs.get(key), first[key]) for r in results)}
+    common = {key: first[key] for key in first if all(_holds(r.attrs, key, first[key]) for r in results)}
     settings = [json.loads(result.attrs["settings"]) for result in results]
     same = {key: value for key, value in settings[0].items() if all(other.get(key) == value for other in settings)}
     return common | {"settings": json.dumps(same)}
 
 
-def _record(point: xr.Dataset | str, common: Mapping[str, Any], names: set[Any]) -> str:
+def _holds(attrs: Mapping[str, Any], key: str, value: Any) -> bool:
+    return key in attrs and np.array_equal(attrs[key], value)
+
+
+def _record(point: xr.Dataset | str, place: Slots, common: Mapping[str, Any], names: set[Any]) -> str:
     if isinstance(point, str):
         return json.dumps({"error": point})
-    own = {
-        key: value
-        for key, value in point.attrs.items()
-        if key == "warnings" or not np.array_equal(common.get(key), value)  # type: ignore[arg-type]
+    record = {
+        "attributes": {
+            key: own for key, own in point.attrs.items() if key == "warnings" or not _holds(common, key, own)
+        },
+        "absent": sorted(names - set(point.variables)),
+        "order": {dim: at.argsort().argsort() for dim, at in place.items() if (np.diff(at) < 0).any()},
     }
-    absent = sorted(names - set(point.variables))
-    return json.dumps({"attributes": own, "absent": absent}, default=lambda value: value.tolist())
+    return json.dumps(record, default=lambda value: value.tolist())
 
 
 def _unpadded(point: xr.Dataset, record: Mapping[str, Any]) -> xr.Dataset:
     masks = {str(dim): f"{dim}_present" for dim in point.dims if f"{dim}_present" in point}
     real = {dim: np.flatnonzero(point[mask].values) for dim, mask in masks.items()}
     point = point.drop_vars(masks.values()).isel(real).drop_vars(record["absent"], errors="ignore")
+    # A selection along a dimension leaves its stored order without meaning.
+    point = point.isel({dim: order for dim, order in record["order"].items() if point.sizes.get(dim) == len(order)})
     for name, part in list(point.variables.items()):
         attrs = {key: value for key, value in part.attrs.items() if key not in (_DTYPE, _AXIS)}
         if _AXIS in part.attrs:

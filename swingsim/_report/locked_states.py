@@ -54,7 +54,7 @@ def say_nothing_found(axes: "Axes", sentence: str) -> None:
 def legend(axes: "Axes", handles: list[Any], labels: list[str], title: str = "winding") -> None:
     """A legend beside the axes."""
     if handles:
-        place = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
         axes.legend(handles, [plain(text) for text in labels], title=title, frameon=False, fontsize=8, **place)
 
 

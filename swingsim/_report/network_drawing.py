@@ -25,6 +25,7 @@ def draw_network(
     node_label: str = "",
     node_range: tuple[float, float] | None = None,
     colour_map: str = SEQUENTIAL,
+    show_nodes: bool = True,
     flows: ArrayLike | None = None,
     widest_flow: float | None = None,
     line_colour: str = GREY,
@@ -36,6 +37,7 @@ def draw_network(
         node_values: Colours the nodes. NaN leaves a node grey.
         node_label: The label of the colour bar. Without one no bar is drawn.
         node_range: The values at the ends of the colour map. By default those of the data.
+        show_nodes: On a large network the nodes would hide the flows.
         flows: On each line, from its start to its end. They set the widths, and the heaviest get arrows.
         widest_flow: The flow that is drawn widest, to give several drawings one scale.
         position: Those of an earlier drawing, to save working them out again.
@@ -44,7 +46,8 @@ def draw_network(
     # Marks shrink as the nodes crowd.
     scale = float(np.clip(5.5 / np.sqrt(len(place)), 0.13, 1.3))
     _draw_lines(axes, network, place, scale, flows, widest_flow, line_colour)
-    _draw_nodes(axes, network, place, scale, node_values, node_label, node_range, colour_map)
+    if show_nodes:
+        _draw_nodes(axes, network, place, scale, node_values, node_label, node_range, colour_map)
     if len(place) <= _MOST_NAMES:
         _name_nodes(axes, network, place, scale)
     axes.set_aspect("equal", adjustable="datalim")
@@ -88,7 +91,7 @@ def _draw_arrows(axes: "Axes", middle: Floats, along: Floats, width: Floats, col
     tip = np.array([0.6, -0.45 + 0.45j, -0.45 - 0.45j, 0.6])
     turned = np.exp(1j * np.arctan2(along[:, 1], along[:, 0]))[:, None] * tip
     heads = axes.scatter(middle[:, 0], middle[:, 1], s=width**2, color=colour, linewidths=0, zorder=2)
-    heads.set_paths([Path(np.column_stack([head.real, head.imag]), closed=True) for head in turned])  # type: ignore[misc]
+    heads.set_paths([Path(np.column_stack([head.real, head.imag]), closed=True) for head in turned])
 
 
 def _draw_nodes(

@@ -1,6 +1,6 @@
 """The summary and the figures of steady states."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MODES_SHOWN = 3
+_MOST_NODES_DRAWN = 400
 
 
 def summarize(result: xr.Dataset) -> Summary:
@@ -51,7 +52,7 @@ def summarize(result: xr.Dataset) -> Summary:
 
 
 def plot(result: xr.Dataset) -> "Figure":
-    """Each state's flows on the network, and under them the loop flows that set it apart."""
+    """Each state's flows on the network, with the cycles that it winds around and their loop flows."""
     from swingsim._report.layout import positions
     from swingsim._report.network_drawing import draw_network
 
@@ -60,17 +61,25 @@ def plot(result: xr.Dataset) -> "Figure":
     down, across = shared.panel_grid(shown)
     figure = new_figure(7.5, 6.2) if shown <= 1 else new_figure(4.2 * across + 0.8, 4.0 * down + 0.4)
     place, widest = positions(network), float(np.abs(network.power).max()) or 1.0
-    nodes = {"node_values": network.power, "node_range": (-widest, widest), "colour_map": DIVERGING, "position": place}
+    few = len(place) <= _MOST_NODES_DRAWN
+    nodes: dict[str, Any] = {
+        "node_values": network.power,
+        "node_range": (-widest, widest),
+        "colour_map": DIVERGING,
+        "position": place,
+    }
     through = (result["flow"].values - result["flow_back"].values) / 2
     heaviest = float(np.abs(through[:shown]).max(initial=0.0))
     for state, colour in enumerate(shared.colours_of(result)[:shown]):
         axes, own = figure.add_subplot(down, across, state + 1), result.isel(state=state)
-        draw_network(axes, network, flows=through[state], widest_flow=heaviest, line_colour=colour, **nodes)
+        draw_network(
+            axes, network, flows=through[state], widest_flow=heaviest, line_colour=colour, show_nodes=few, **nodes
+        )
         _mark_loops(axes, own, place, colour)
         axes.set_title(plain(_state_title(own, state)), loc="left", fontsize=10)
     if not shown:
         draw_network(figure.add_subplot(), network, **nodes)
-    if network.power.any():
+    if network.power.any() and (few or not shown):
         _power_bar(figure, widest)
     part = shared.shown_states(total)
     title = f"Flows of {part}; the widest line carries {heaviest:.3g} p.u." if total else "No steady state was found"
@@ -211,16 +220,33 @@ def _state_title(state: xr.Dataset, index: int) -> str:
 
 def _mark_loops(axes: "Axes", state: xr.Dataset, place: np.ndarray, colour: str) -> None:
     """Shade each cycle that the state winds around, and write its loop flow inside."""
-    rows = pd.Index(state["node"].values).get_indexer(state["cycle_nodes"].values)
+    index = pd.Index(state["node"].values)
+    rows = index.get_indexer(state["cycle_nodes"].values)
     bounds, cycles = np.cumsum([0, *state["cycle_length"].values]), np.flatnonzero(state["winding"].values)
+    start, end = (index.get_indexer(state[name].values) for name in ("line_from", "line_to"))
+    taken = np.concatenate([place, (place[start] + place[end]) / 2])
     for cycle in cycles[:50]:
-        x, y = place[rows[bounds[cycle] : bounds[cycle + 1]]].T
+        outline = place[rows[bounds[cycle] : bounds[cycle + 1]]]
+        (x, y), flow = outline.T, float(state["loop_flow"][cycle])
         axes.fill(x, y, color=colour, alpha=0.12, linewidth=0, zorder=0)
-        flow = float(state["loop_flow"][cycle])
-        anticlockwise = flow * (x @ np.roll(y, -1) - y @ np.roll(x, -1)) > 0
+        if len(place) > _MOST_NODES_DRAWN:
+            axes.fill(x, y, facecolor="none", edgecolor=INK, linewidth=0.8, zorder=3)
         if len(cycles) <= 3:
+            taken = np.concatenate([taken, [spot := _clearest_spot(outline, taken)]])
+            anticlockwise = flow * (x @ np.roll(y, -1) - y @ np.roll(x, -1)) > 0
             text = f"{'↺' if anticlockwise else '↻'} {abs(flow):.2g}"
-            axes.text(x.mean(), y.mean(), text, ha="center", va="center", color=INK, fontsize=10, zorder=4)
+            axes.text(spot[0], spot[1], text, ha="center", va="center", color=INK, fontsize=10, zorder=4)
+
+
+def _clearest_spot(outline: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """The point inside an outline that is furthest from all that is drawn."""
+    from matplotlib.path import Path
+    from scipy.spatial import KDTree
+
+    x, y = np.linspace(outline.min(axis=0), outline.max(axis=0), 25).T
+    spots = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    spots = np.concatenate([spots[Path(outline).contains_points(spots)], [outline.mean(axis=0)]])
+    return spots[KDTree(taken).query(spots)[0].argmax()]
 
 
 def _power_bar(figure: "Figure", widest: float) -> None:

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array, hstack
 from swingsim._base.arrays import Floats
 from swingsim._network.model import arc_flows
 from swingsim._network.network import Network
-from swingsim._steady.linear import dense_laplacian, factorize, prefers_dense, sparse_laplacian
+from swingsim._steady.linear import dense_laplacian, factorize, prefers_dense, sparse_laplacian, totals
 from swingsim._steady.memo import per_network
 
 _EPSILON = float(np.finfo(float).eps)
@@ -49,7 +49,7 @@ class Balance:
         return np.maximum(own + self.share * own.sum(), np.finfo(float).tiny)
 
     def at_nodes(self, on_arcs: Floats) -> Floats:
-        return np.bincount(self.model.source, on_arcs, self.size)
+        return totals(self.model.source, on_arcs, self.size)
 
     def mismatch(self, flows: Floats) -> tuple[Floats, float]:
         """P − Σ h − Ω d at each node (zero at a fixed one), and the surplus Ω Σd."""

@@ -106,7 +106,7 @@ def _weighted_graph(network: Network, weights: Floats) -> csr_array:
     source, target, data = network._topology.source, network._topology.target, np.tile(weights, 2)
     size = len(network.nodes)
     if network.fixed.any():
-        free = np.count_nonzero(~network.fixed)
+        free = int(np.count_nonzero(~network.fixed))
         number = np.cumsum(~network.fixed) * ~network.fixed
         mirror = np.where(network.fixed, 0, number + free)
         source, target = np.r_[number[source], mirror[source]], np.r_[number[target], mirror[target]]

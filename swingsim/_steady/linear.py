@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse import csc_array, csr_array, issparse
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Floats, Ints
 from swingsim._network.coupling import Shape
 from swingsim._network.model import Model
 
@@ -33,10 +33,15 @@ def sparse_laplacian(model: Model, weights: Floats) -> csr_array:
     return csr_array((np.concatenate([weights, -weights]), places), shape=(size, size))
 
 
+def totals(slots: Ints, values: Floats, size: int = 0) -> Floats:
+    """The sum of the values in each slot."""
+    return np.asarray(np.bincount(slots, values, size), float)
+
+
 def dense_laplacian(model: Model, weights: Floats) -> Floats:
     size = len(model.power)
-    matrix = -np.bincount(model.source * size + model.target, weights, size * size).reshape(size, size)
-    matrix.flat[:: size + 1] = np.bincount(model.source, weights, size)
+    matrix = -totals(model.source * size + model.target, weights, size * size).reshape(size, size)
+    matrix.flat[:: size + 1] = totals(model.source, weights, size)
     return matrix
 
 

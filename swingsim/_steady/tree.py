@@ -14,6 +14,7 @@ from swingsim._network.network import Network
 from swingsim._steady.balance import balance_of
 from swingsim._steady.cohesion import leaders
 from swingsim._steady.extended import extended_coupling
+from swingsim._steady.linear import totals
 
 
 class _Level:
@@ -50,7 +51,7 @@ class _Level:
         return self._total(self._down.flows(-difference[self._owner]))
 
     def _total(self, on_arcs: Floats) -> Floats:
-        return np.bincount(self._owner, on_arcs * self._counted)
+        return totals(self._owner, on_arcs * self._counted)
 
 
 def solve_tree(network: Network) -> Floats:

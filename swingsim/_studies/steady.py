@@ -88,7 +88,7 @@ def steady_states(
         variables |= _iteration_variables(network, survey.cells, history)
     if has_cohesive_set(network) and len(network.nodes) <= _MOST_NODES_FOR_CERTIFICATE:
         variables |= certificate_variables(network)
-    settings = {"windings": cells, "method": chosen.name, "max_cells": max_cells, "modes": modes}
+    settings: dict[str, Any] = {"windings": cells, "method": chosen.name, "max_cells": max_cells, "modes": modes}
     if chosen.name == "flow-mismatch":
         settings |= {"step": chosen.step, "max_iterations": chosen.max_iterations, "history": history}
     return make_result("steady", network, variables, settings=settings, warnings=survey.warnings)
@@ -107,7 +107,8 @@ def survey_cells(
     network: Network, windings: Ints | None, max_cells: int | None, method: Method = NEWTON, modes: int = MODES
 ) -> Survey:
     """Decide the cells of `windings`, or search within `max_cells`, and judge the stability of each state."""
-    search, cells, found = CellSearch(network), [], {}
+    search, found = CellSearch(network), {}
+    cells: list[Decision] = []
 
     def visit(winding: Ints) -> tuple[bool, float]:
         cell = decide(network, winding, method)

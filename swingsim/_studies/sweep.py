@@ -25,7 +25,7 @@ PARAMETERS = ("inertia", "damping", "coupling", "frustration", "load", "coupling
 MAX_POINTS = 100_000
 
 # The dimensions whose entries are told apart by a winding vector, and the variable that holds it.
-_IDENTITIES = {"state": "winding", "cell": "cell_winding", "branch": "winding"}
+_WINDINGS = {"state": "winding", "cell": "cell_winding", "branch": "winding"}
 
 Outcome = xr.Dataset | InputError | SolverError
 
@@ -164,24 +164,39 @@ def _failure(points: Sequence[Mapping[str, float]], outcomes: Sequence[Outcome])
 
 
 def _alignment(outcomes: Sequence[Outcome]) -> tuple[list[Slots], dict[str, xr.Variable]]:
-    """Give each winding vector one index for the whole sweep: in the order asked for, or else by fewest turns."""
+    """Give each winding vector, and each name such as a contingency's, one index for the whole sweep."""
     slots: list[dict[str, Any]] = [{} for _ in outcomes]
     results = {place: outcome for place, outcome in enumerate(outcomes) if isinstance(outcome, xr.Dataset)}
     first, shared = next(iter(results.values())), {}
     asked = {tuple(winding): rank for rank, winding in enumerate(settings_of(first).get("windings") or [])}
-    for dim, name in _IDENTITIES.items():
-        # States that a user brought keep the order of their table.
-        if name not in first or first[name].dims != (dim, "cycle") or "given_theta" in first:
+    for dim, name in _identities(first).items():
+        keys = {place: _keys(result[name]) for place, result in results.items() if name in result}
+        if any(len(set(own)) < len(own) for own in keys.values()):
             continue
-        keys = {place: [tuple(row) for row in result[name].values.tolist()] for place, result in results.items()}
-        known = {key for own in keys.values() for key in own}
-        order = sorted(known, key=lambda key: (asked.get(key, 0), winding_order(np.array(key, np.int64))))
+        order = list(dict.fromkeys(key for own in keys.values() for key in own))
+        if name != dim:
+            order.sort(key=lambda key: (asked.get(key, 0), winding_order(np.array(key, np.int64))))
         index = {key: slot for slot, key in enumerate(order)}
         for place, own in keys.items():
             slots[place][dim] = np.array([index[key] for key in own], np.int64)
-        table = np.array(order, np.int64).reshape(len(order), first.sizes["cycle"])
-        shared[name] = xr.Variable((dim, "cycle"), table, first[name].attrs)
+        table = np.array(order, str if name == dim else np.int64).reshape(len(order), *first[name].shape[1:])
+        shared[name] = xr.Variable(first[name].dims, table, first[name].attrs)
     return list(slots), shared
+
+
+def _identities(result: xr.Dataset) -> dict[str, str]:
+    """For each dimension whose entries have an identity, the variable that holds it."""
+    named = {str(dim): str(dim) for dim in result.xindexes if dim != "node" and result[dim].dtype.kind in "UOT"}
+    # States that a user brought keep the order of their table.
+    if "given_theta" in result:
+        return named
+    return named | {
+        dim: name for dim, name in _WINDINGS.items() if name in result and result[name].dims == (dim, "cycle")
+    }
+
+
+def _keys(identity: xr.DataArray) -> list[Any]:
+    return [tuple(row) if identity.ndim > 1 else row for row in identity.values.tolist()]
 
 
 def _merged_warnings(points: Sequence[Mapping[str, float]], outcomes: Sequence[Outcome]) -> list[str]:

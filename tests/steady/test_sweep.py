@@ -73,6 +73,18 @@ def test_coordinates_that_differ_from_point_to_point_are_kept():
         xr.testing.assert_identical(point, study(network_at(RING, values)))
 
 
+def test_named_entries_keep_one_index_though_their_ranking_changes():
+    def ranked(network):
+        names = ["a", "b", "c"] if network.inertia[0] == 1 else ["c", "d", "a"]
+        return ss.contraction(network, gamma=0).assign_coords(case=names).assign(rank=("case", [1, 2, 3]))
+
+    result = ss.sweep(ranked, RING, {"inertia": [1.0, 2.0]})
+    assert result["rank"].sel(case="c").values.tolist() == [3, 1]
+    assert result["rank"].sel(case="d").isnull().values.tolist() == [True, False]
+    for values, point in sweep_points(result):
+        xr.testing.assert_identical(point, ranked(network_at(RING, values)))
+
+
 @pytest.mark.parametrize(
     ("parameters", "options", "message"),
     [
