@@ -11,7 +11,7 @@ from swingsim._io.cells import readings
 from swingsim._io.line_table import LINE_COLUMNS
 from swingsim._io.network_files import GRID_SUFFIXES, NODE_COLUMNS, is_node_table, node_values, read_network_files
 from swingsim._io.storage import load
-from swingsim._io.table import Table, find_table
+from swingsim._io.table import Table, find_table, under_header
 from swingsim._network.network import Network
 from swingsim._report.summary import Summary, title_of
 from swingsim._scenario.runner import recorded_warnings
@@ -76,6 +76,8 @@ def _event(table: dict[str, object]) -> dict[str, object]:
 
 
 def _tables(first: Path, second: Path | None) -> Summary:
+    if second is None and (states := _states_alone(first)) is not None:
+        return states
     if second is None and (nodes := _nodes_alone(first)) is not None:
         values = {key: value for key, value in node_values(nodes, ()).items() if key in nodes and key != "fixed"}
         return Summary(
@@ -88,6 +90,18 @@ def _tables(first: Path, second: Path | None) -> Summary:
     files = read_network_files(first, second, None, {})
     network = files.network({})
     return replace(_network(network, files.ignored), title=f"Network: {first}{f' and {second}' if second else ''}")
+
+
+def _states_alone(path: Path) -> Summary | None:
+    split = under_header(readings(path, "states"), lambda row: sum(title.lower().startswith("theta:") for title in row))
+    if split is None:
+        return None
+    header, body = split
+    return Summary(
+        title=f"Table of states: {path}",
+        finding=f"{counted(len(body.rows), 'state')}, under {listing(header)}.",
+        notes=("The study that reads it checks it against its network.",),
+    )
 
 
 def _nodes_alone(path: Path) -> Table | None:

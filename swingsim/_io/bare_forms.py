@@ -29,7 +29,7 @@ def bare_lines(cells: Cells, nodes: list[str] | None) -> Lines | None:
 def _matrix(cells: Cells, nodes: list[str] | None) -> Lines | None:
     width = len(cells.rows[-1])
     start = len(cells.rows)
-    while start and len(cells.rows[start - 1]) == width and all(map(_is_entry, cells.rows[start - 1][1:])):
+    while start and len(cells.rows[start - 1]) == width and all(map(_is_entry, set(cells.rows[start - 1][1:]))):
         start -= 1
     for labelled in (True, False):
         size = width - labelled

@@ -8,7 +8,6 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -26,7 +25,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BLANKS = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _WORD = re.compile(r'"([^"]*)"(?=\s|$)|(\{.*\}|\S+)')
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
-_HEAD = 200
+_HEAD_SIZE = 50_000  # characters, of which each row counts for a two-hundredth at least
 _BYTES_PER_CHARACTER = 15
 
 
@@ -55,7 +54,7 @@ class Reading:
     sheet: str | None = None
 
     def whole(self) -> Cells:
-        return self.head if self.text is None else _split(self.head.name, self.text, self.head.separator, None)
+        return self.head if self.text is None else _split(self.head.name, self.text, self.head.separator, whole=True)
 
 
 def readings(source: Source, role: str) -> list[Reading]:
@@ -85,8 +84,8 @@ def is_marked(row: list[str]) -> bool:
 def _splits(name: str, text: str) -> list[Reading]:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
-        return [Reading(_split(name, text, declared[1], _HEAD), text)]
-    found = [Reading(_split(name, text, separator, _HEAD), text) for separator in _SEPARATORS]
+        return [Reading(_split(name, text, declared[1], whole=False), text)]
+    found = [Reading(_split(name, text, separator, whole=False), text) for separator in _SEPARATORS]
 
     def merit(reading: Reading) -> float:
         rows = [row for row in reading.head.rows if not is_marked(row)]
@@ -97,14 +96,16 @@ def _splits(name: str, text: str) -> list[Reading]:
     return sorted(found, key=merit, reverse=True)
 
 
-def _split(name: str, text: str, separator: str, most: int | None) -> Cells:
-    rows, numbers = [], []
+def _split(name: str, text: str, separator: str, *, whole: bool) -> Cells:
+    rows, numbers, size = [], [], 0
     try:
-        for number, row in islice(_filled(_records(text, separator)), most):
+        for number, row in _filled(_records(text, separator)):
             rows.append(row)
             numbers.append(number)
+            if not whole and (size := size + max(sum(map(len, row)), _HEAD_SIZE // 200)) > _HEAD_SIZE and len(rows) > 2:
+                break
     except csv.Error as error:
-        if most is None:
+        if whole:
             raise InputError(
                 f"{name}, row {error}: a quotation mark is left open, or a cell is far too long."
             ) from None

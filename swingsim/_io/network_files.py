@@ -1,7 +1,7 @@
 """A network from tables of nodes and lines, or from one file in a form that papers publish."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,7 @@ class NetworkFiles:
         index = {node_name(node): row for row, node in enumerate(self.arguments["nodes"])}
         values = dict(values)
         for key, default in _DEFAULTS.items():
-            if isinstance(values.get(key), Mapping):
+            if hasattr(values.get(key), "items"):
                 below = per_node(key, self.arguments.get(key, default), index, default)
                 values[key] = per_node(key, values[key], index, below)
         try:
@@ -93,7 +93,7 @@ def read_network(nodes: Source, lines: "Source | None" = None, *, cycles: Any = 
 
 
 def read_network_files(nodes: Source, lines: "Source | None", cycles: Any, values: dict[str, Any]) -> NetworkFiles:
-    whole = [key for key, value in values.items() if not isinstance(value, Mapping)]
+    whole = [key for key, value in values.items() if not hasattr(value, "items")]
     if lines is not None:
         table = read_table(nodes, NODE_COLUMNS, required=("node",), role="nodes")
         files = _from_tables(table, readings(lines, "lines"), whole)

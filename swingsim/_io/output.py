@@ -1,6 +1,5 @@
 """Outputs that appear whole or not at all, and the checks that find an unusable path before any work is done."""
 
-import errno
 import hashlib
 import os
 import secrets
@@ -52,7 +51,7 @@ def atomically(path: Path) -> Iterator[Path]:
             with set_aside(target):
                 draft.rename(target)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno in errno.errorcode else str(error)
+        cause = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, f"cannot be written: {cause}", str(path)) from None
     finally:
         _remove(draft)

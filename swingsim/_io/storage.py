@@ -1,6 +1,5 @@
 """Results on disk, as NetCDF or Zarr."""
 
-import io
 import os
 import shutil
 import tempfile
@@ -15,6 +14,7 @@ import xarray as xr
 from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_OUTPUT_BYTES, size_text
 from swingsim._dataset.result import FORMAT_VERSION, require_result
+from swingsim._io.netcdf import write_netcdf
 from swingsim._io.output import atomically, is_store, require_output
 from swingsim._io.store_lock import locked
 from swingsim._io.text import as_path, missing_file
@@ -53,7 +53,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str], *, force: bool = Fals
             # Format 3 has no settled way to store text or to list its arrays, and readers warn of both.
             plain.to_zarr(draft, mode="w-", zarr_format=2, consolidated=True)
         else:
-            _write_netcdf(plain, draft)
+            write_netcdf(plain, draft)
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -134,37 +134,6 @@ def annotate_store(path: Path, attributes: Mapping[str, Any]) -> None:
         zarr.open_group(path, mode="r+", use_consolidated=False).attrs.update(attributes)
         if (path / ".zmetadata").exists():
             zarr.consolidate_metadata(path)
-
-
-def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    with _ShieldedFile(path, "wb+") as file:
-        try:
-            result.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
-        finally:
-            if file.failure is not None:
-                raise file.failure
-
-
-class _ShieldedFile(io.FileIO):
-    """Keeps a failed write to itself until HDF5 is done, since HDF5 would crash the process on learning of it."""
-
-    failure: BaseException | None = None
-
-    def write(self, data: Any) -> int:
-        whole = rest = memoryview(data).cast("B")
-        try:
-            while len(rest) and self.failure is None:
-                rest = rest[super().write(rest) :]
-        except (OSError, KeyboardInterrupt) as error:
-            self.failure = error
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
 
 
 def _open(path: Path) -> xr.Dataset:

@@ -28,6 +28,7 @@ ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "deg
 PER_UNIT = {"pu": 1.0, "perunit": 1.0}
 
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[\s_](p\.?u\.?|rad|deg|degrees?))", re.IGNORECASE | re.DOTALL)
+_LONGEST_TITLE = 200
 REMARKS = {"comment", "comments", "description", "index", "label", "name", "note", "notes", "remark", "remarks"}
 _TRUE = {"true", "t", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
 _FALSE = {"false", "f", "no", "n", "", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}
@@ -171,7 +172,7 @@ def match_columns(name: str, header: list[str], columns: Columns) -> tuple[dict[
 
 def under_header(found: list[Reading], merit: Callable[[list[str]], int]) -> tuple[list[str], Cells] | None:
     """The row of the highest `merit`, if any has some, and the rows below it without comments."""
-    best = []
+    best: list[tuple[int, int, Reading]] = []
     for reading in found:
         merits = [merit(_uncommented(row, reading.head)) for row in reading.head.rows[:50]]
         # A title is often a sentence that holds the names of columns, so spaces come last.
@@ -213,7 +214,7 @@ def cell_name(cell: str) -> str:
 
 def split_unit(title: str) -> tuple[str, str]:
     """``"Power (p.u.)"`` as ``("Power", "pu")``."""
-    if not (match := _UNIT.fullmatch(title)):
+    if len(title) > _LONGEST_TITLE or not (match := _UNIT.fullmatch(title)):
         return title, ""
     return match[1], re.sub(r"[\s.\-]", "", (match[2] or match[3] or "").lower())
 

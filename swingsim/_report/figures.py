@@ -52,7 +52,7 @@ def plot(result: xr.Dataset | Network, *, view: str | None = None) -> "Figure":
             figure = draw(single_point(result))
         elif view is None and hasattr(module, "plot_sweep"):
             figure = module.plot_sweep(result)
-        elif draw is _stored_network_figure:
+        elif draw is _stored_network_figure and "load" not in swept_names(result):
             figure = draw(single_point(result))
         else:
             figure = _side_by_side(result, draw)

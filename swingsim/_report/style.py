@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from swingsim._report.safe_text import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -33,7 +35,7 @@ def tidy(axes: "Axes", *, x: str = "", y: str = "", title: str = "") -> None:
 
 def plain(text: object) -> str:
     """A user's text for matplotlib, which would read ``$…$`` as a formula and hide a label that starts with ``_``."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(text, lines=True).replace("$", r"\$")
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 

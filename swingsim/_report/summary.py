@@ -12,6 +12,7 @@ modules import matplotlib inside their plotting functions only, so that a summar
 """
 
 import json
+import math
 import os
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -129,9 +130,15 @@ def stacked_summary(result: xr.Dataset) -> Summary:
             swept = pd.DataFrame(values, index=range(len(table)))
             rest = table.reset_index(drop=True).rename(columns={key: f"{key}_of_row" for key in values})
             parts.setdefault(name, []).append(pd.concat([swept, rest], axis=1))
-    names = " and ".join(swept_names(result))
+    names = swept_names(result)
+    total = math.prod(result.sizes[name] for name in names)
+    count = counted(total, "value") if len(summaries) == total else f"{len(summaries):,} of {total:,} values"
+    ends = {point_text(values): summary.finding for values, summary in summaries[:1] + summaries[-1:]}
+    if len(summaries) > 1 and len({summary.finding for _, summary in summaries}) == 1:
+        ends = {"each": summaries[0][1].finding}
+    findings = "".join(f" At {point}: {finding}" for point, finding in ends.items())
     return Summary(
-        finding=f"The study ran at {counted(len(summaries), 'value')} of {names}.",
+        finding=f"The study ran at {count} of {' and '.join(names)}.{findings}",
         tables={name: pd.concat([p for p in own if len(p)] or own, ignore_index=True) for name, own in parts.items()},
         notes=tuple(dict.fromkeys(note for _, summary in summaries for note in summary.notes)),
         warnings=tuple(f"At {point_text(values)}: {text}" for values, s in summaries for text in s.warnings),

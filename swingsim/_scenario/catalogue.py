@@ -11,6 +11,11 @@ from swingsim._io.output import atomically
 from swingsim._io.text import as_path, missing_file
 
 _NOTICES = ("LICEN", "NOTICE", "README", "SOURCE")
+_NO_SCENARIO = {
+    'Name a case in one, as "swingsim init wscc9-fault" shows.': (".m", ".mat", ".raw"),
+    'Name tables in one, as "swingsim init rts96" shows.': (".csv", ".graphml", ".xlsx"),
+    'For a saved result, use "swingsim show".': (".nc", ".zarr"),
+}
 
 
 def bundled() -> dict[str, Path]:
@@ -30,6 +35,9 @@ def locate(scenario: str | os.PathLike[str]) -> Path:
     """The file of a scenario given by its path or its bundled name."""
     path, known = as_path(scenario, "scenario must be a path or a name"), bundled()
     own = Path(f"{path}.toml")
+    for advice, suffixes in _NO_SCENARIO.items():
+        if path.suffix.lower() in suffixes:
+            raise InputError(f"{path}: a scenario in TOML is needed. {advice}")
     if os.path.isfile(path) or path.suffix:  # noqa: PTH113  (pathlib raises for a name that is too long)
         return path
     if str(scenario) in known:

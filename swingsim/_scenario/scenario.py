@@ -5,9 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
 from importlib import import_module
-from operator import getitem
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, RootModel
@@ -88,7 +86,9 @@ def blaming(document: Document, keys: Keys, events: tuple[Any, ...] = ()) -> Ite
         for number, event in reversed(list(enumerate(events))):
             if cause.startswith(opening := f"the {event} at time {event.time:g}: "):
                 keys, cause = ("event", number), cause.removeprefix(opening)
-        table = reduce(getitem, keys, document.data)
+        table: Any = document.data
+        for step in keys:
+            table = table[step]
         named = [
             key for key in table if re.match(rf"{re.escape(key)}[ :\[]|node .* has negative {re.escape(key)}", cause)
         ]

@@ -99,6 +99,7 @@ def test_bad_input_names_the_scenario_the_table_and_the_row_harmlessly():
     error = swingsim("run steady.toml", 2).stderr
     assert error == 'error: steady.toml: lines.csv, row 3: node "\\x1b[2Jc" is not in nodes.csv.\n'
     assert 'Did you mean "steady.toml"?' in swingsim("run steady", 2).stderr
+    assert "a scenario in TOML is needed" in swingsim("run nodes.csv", 2).stderr
     assert "not a result" in swingsim("show nodes.csv", 2).stderr
 
 
@@ -119,7 +120,7 @@ def test_a_result_that_cannot_be_saved_is_still_printed(monkeypatch):
     def full(*arguments):
         raise OSError(28, "")
 
-    monkeypatch.setattr("swingsim._io.storage._write_netcdf", full)
+    monkeypatch.setattr("swingsim._io.storage.write_netcdf", full)
     outcome = swingsim("run steady.toml -o out.nc", 1)
     assert "out.nc: cannot be written: No space left on device." in outcome.stderr
     assert outcome.stdout == swingsim("run steady.toml").stdout
@@ -130,6 +131,8 @@ def test_info_says_what_is_ignored():
         facts = json.loads(swingsim(f"info {files} --json").stdout)["facts"]
         assert (facts["nodes"], facts["lines"], facts["ignored_columns"]) == (3, 2, "length")
     assert "3 nodes: a, b, c." in swingsim("info nodes.csv").stdout
+    Path("starts.csv").write_text("theta:a,theta:b\n0,1\n")
+    assert "1 state, under theta:a, theta:b." in swingsim("info starts.csv").stdout
     Path("pair.m").write_text(
         "mpc.baseMVA = 100;\nmpc.bus = [1 3 0 0 0 0 1 1 0 230; 2 1 80 20 0 0 1 1 0 230];\n"
         "mpc.gen = [1 80 0 300 -300 1.02 100 1];\nmpc.branch = [1 2 0.01 0.1 0 0 0 0 0 0 1];"

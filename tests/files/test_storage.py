@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import warnings
@@ -8,7 +9,7 @@ import xarray as xr
 
 import swingsim as ss
 from swingsim._dataset.result import make_result, text_variable, variable
-from swingsim._io import storage
+from swingsim._io import netcdf, storage
 from swingsim._io.store_lock import locked
 
 both_formats = pytest.mark.parametrize("name", ["result.nc", "result.zarr"])
@@ -104,6 +105,25 @@ def test_a_full_disk_leaves_the_old_result_and_nothing_else(tmp_path, result, na
     assert child.stderr == ""
     xr.testing.assert_identical(ss.load(tmp_path / name), result)
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_ctrl_c_during_a_save_leaves_the_old_result(tmp_path, result, monkeypatch):
+    ss.save(result, tmp_path / "a.nc")
+    write = netcdf._ShieldedFile.write
+
+    def interrupted(file, data):
+        signal.raise_signal(signal.SIGINT)
+        return write(file, data)
+
+    monkeypatch.setattr(netcdf._ShieldedFile, "write", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            ss.save(result.isel(time=[0]), tmp_path / "a.nc", force=True)
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    xr.testing.assert_identical(ss.load(tmp_path / "a.nc"), result)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.nc"]
 
 
 def test_a_result_that_cannot_be_saved_is_kept_elsewhere(tmp_path, result, monkeypatch):

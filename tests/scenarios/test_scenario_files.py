@@ -242,7 +242,8 @@ def test_a_copy_of_a_bundled_scenario_stands_alone(name, tmp_path):
 
 def test_copying_overwrites_nothing(tmp_path):
     name = next(iter(catalogue.bundled()))
-    assert catalogue.copy_bundled(name, tmp_path) == (paths := catalogue.copy_bundled(name, tmp_path))
+    paths = catalogue.copy_bundled(name, tmp_path)
+    assert catalogue.copy_bundled(name, tmp_path) == paths
     paths[0].write_text("mine")
     with pytest.raises(ss.InputError, match="exists with other content"):
         catalogue.copy_bundled(name, tmp_path)
