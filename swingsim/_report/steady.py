@@ -263,7 +263,8 @@ def _count_map(result: xr.Dataset, across: str, up: str) -> "Figure":
 
     figure = new_figure(7.0, 5.0)
     axes, grid = figure.subplots(), result.sortby([across, up])
-    count = grid["stability"].isin(["stable", "marginal"]).sum("state").squeeze().transpose(up, across)
+    count = grid["stability"].isin(["stable", "marginal"]).sum("state")
+    count = count.where(grid["complete"].notnull()).squeeze().transpose(up, across)
     most = int(count.max())
     colours = colormaps[SEQUENTIAL].resampled(most + 1)
     mesh = axes.pcolormesh(grid[across], grid[up], count, cmap=colours, vmin=-0.5, vmax=most + 0.5, shading="nearest")
