@@ -1,7 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that ``--help`` and short studies start quickly."""
 
 import gc
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -29,11 +28,8 @@ Csv = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write each tab
 
 
 def main() -> None:
-    """The whole process. A short study is mostly imports, so the collector and Dask are kept out of their way."""
+    """The whole process. A short study is mostly imports, so the collector is kept from scanning them over and over."""
     gc.set_threshold(100_000, 20, 20)
-    if not any(word.startswith("--scheduler") for word in sys.argv):
-        # Where Dask is installed, xarray imports it only to find that no array is one of its own.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         app(prog_name="swingsim")
     finally:

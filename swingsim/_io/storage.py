@@ -74,12 +74,12 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     try:
         if source.is_dir():
             _require_readable(store_attributes(source), source)
-        result = _open(source)
-        try:
-            _require_readable(result.attrs, source)
-            result = _in_memory(result)
-        finally:
-            result.close()
+        with ExitStack() as stack:
+            opened = stack.enter_context(_open(source))
+            _require_readable(opened.attrs, source)
+            result = _in_memory(opened)
+            if opened.nbytes > _SMALL_BYTES:
+                result.set_close(stack.pop_all().close)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 and Zarr raise errors of many types for a damaged file
@@ -140,7 +140,11 @@ def _open(path: Path) -> xr.Dataset:
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     if path.is_dir():
         return xr.open_dataset(path, engine="zarr", consolidated=(path / ".zmetadata").exists(), **options)
-    return xr.open_dataset(path, engine="h5netcdf", **options)
+    import h5netcdf
+
+    # Given the path, xarray would reuse a file that it has open under that name, even one that was replaced since.
+    file = h5netcdf.File(path, "r", decode_vlen_strings=True)
+    return xr.open_dataset(xr.backends.H5NetCDFStore(file), **options)
 
 
 def _require_readable(attributes: Mapping[str, Any], path: Path) -> None:

@@ -198,4 +198,4 @@ def test_light_commands_import_no_numerical_library(argument):
 def test_a_steady_study_imports_only_what_it_needs():
     modules = imported_by("run", "steady.toml", "-o", "out.nc")
     assert "h5netcdf" in modules
-    assert not modules & {"jax", "matplotlib", "networkx", "zarr", "jinja2", "openpyxl", "dask.base"}
+    assert not modules & {"jax", "matplotlib", "networkx", "zarr", "openpyxl"}

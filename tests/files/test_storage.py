@@ -52,8 +52,8 @@ def test_a_large_result_is_read_as_it_is_used_and_can_replace_itself(tmp_path, r
     loaded = ss.load(tmp_path / name)
     assert not loaded["theta"].variable._in_memory
     ss.save(loaded.isel(time=[1]), tmp_path / name, force=True)
-    loaded.close()
-    xr.testing.assert_identical(ss.load(tmp_path / name), result.isel(time=[1]))
+    with loaded, ss.load(tmp_path / name) as again:
+        xr.testing.assert_identical(again, result.isel(time=[1]))
 
 
 @both_formats
