@@ -7,13 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import Radau
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import SolverError
 from swingsim._dynamics.stage import Stage, has_momentum
 from swingsim._dynamics.steps import FRACTIONS, Steps, block_length
-from swingsim._network.coupling import Shape
 from swingsim._network.model import Model
-from swingsim._steady.linear import laplacian
+from swingsim._steady.linear import arc_slopes
 
 _FURTHEST_TURN = 10.0
 _DENSE_UNKNOWNS = 100
@@ -91,20 +90,28 @@ class _System:
         return self.stage.rates(self.origin + time, self.states(vector[None])[0]).ravel()[self._unknown]
 
     def jacobian(self, time: float, vector: Floats) -> Any:
-        theta, weights = self.states(vector[None])[0, 0], self.stage.weights(self.origin + time)
-        whole = sum(w * _jacobian(m, self.stage.shape, theta) for w, m in zip(weights, self.stage.models, strict=True))
-        matrix = sparse.csc_array(whole[self._unknown])[:, self._unknown]
-        return matrix.toarray() if len(vector) <= _DENSE_UNKNOWNS or matrix.nnz > len(vector) ** 2 / 16 else matrix
+        stage, size = self.stage, len(vector)
+        theta, weights = self.states(vector[None])[0, 0], stage.weights(self.origin + time)
+        slopes = np.tensordot(weights, [arc_slopes(model, stage.shape, theta) for model in stage.models], 1)
+        rows, columns, values = _jacobian_entries(stage.models[0], slopes)
+        place = np.full(len(self._base), -1)
+        place[self._unknown] = np.arange(size)
+        kept = (place[rows] >= 0) & (place[columns] >= 0)
+        rows, columns, values = place[rows[kept]], place[columns[kept]], values[kept]
+        if size <= _DENSE_UNKNOWNS or len(values) > size**2 / 8:
+            return np.bincount(rows * size + columns, values, size**2).reshape(size, size)
+        return sparse.csc_array((values, (rows, columns)), shape=(size, size))
 
 
-def _jacobian(model: Model, shape: Shape, theta: Floats) -> Any:
-    momentum = has_momentum(model)
-    creeps = ~momentum & ~model.fixed
-    by_damping = np.divide(1, model.damping, np.zeros(len(theta)), where=creeps)
-    by_inertia = np.divide(1, model.inertia, np.zeros(len(theta)), where=momentum)
-    pull, diagonal = -laplacian(model, shape, theta), sparse.diags_array
-    rows = [
-        [diagonal(by_damping) @ pull, diagonal(momentum.astype(float))],
-        [diagonal(by_inertia) @ pull, diagonal(-model.damping * by_inertia)],
-    ]
-    return sparse.block_array(rows, format="csr")
+def _jacobian_entries(model: Model, slopes: Floats) -> tuple[Ints, Ints, Floats]:
+    """Rows, columns and values to be summed, over all angles and then all frequencies."""
+    size, momentum = len(model.power), has_momentum(model)
+    heavy = np.flatnonzero(momentum)
+    # Power drives the frequency of a node with inertia, and the angle of any other.
+    driven = model.source + size * momentum[model.source]
+    pull = slopes / np.where(momentum, model.inertia, np.where(model.fixed, 1.0, model.damping))[model.source]
+    return (
+        np.concatenate([driven, driven, heavy, size + heavy]),
+        np.concatenate([model.source, model.target, size + heavy, size + heavy]),
+        np.concatenate([-pull, pull, np.ones(len(heavy)), -model.damping[heavy] / model.inertia[heavy]]),
+    )

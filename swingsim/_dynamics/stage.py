@@ -28,6 +28,8 @@ class Stage:
 
     def weights(self, time: Any) -> Any:
         """The share of each model at `time`, (..., model)."""
+        if len(self.models) == 1:
+            return np.ones((*np.shape(time), 1))
         return lagrange(knots(len(self.models)), (np.asarray(time) - self.start) / (self.end - self.start))
 
     def rates(self, time: Any, state: Floats) -> Floats:

@@ -12,9 +12,10 @@ from swingsim._base.arguments import number
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, listing, suggestion
 from swingsim._dataset.result import require_result, settings_of
-from swingsim._dynamics.events import Event, require_events
+from swingsim._dynamics.events import Event, Kick, require_events
 from swingsim._dynamics.schedule import resolution
 from swingsim._dynamics.stage import has_momentum
+from swingsim._grid.model import switchboard_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
 from swingsim._network.values import per_node
@@ -109,12 +110,14 @@ def _continued(network: Network, earlier: xr.Dataset) -> Start:
     time, settings = float(last["time"]), settings_of(earlier)
     if "events" not in settings or "t_end" not in settings:
         raise InputError("initial is part of a sweep whose runs differ in their events, so it cannot be continued.")
-    start = _given(network, last["theta"].values, last["frequency"].values)
-
     # A stored state is the one after the events of its instant, except at the end, where none take place.
-    margin = resolution(settings["t_end"]) * (1 if time < settings["t_end"] else -1)
+    margin = resolution(settings["t_end"])
     events = tuple(event for event in require_events(settings["events"]) if event.time < time + margin)
-    events = tuple(event for event in events if event.kind != "kick" or event.time < time - abs(margin))
+    state = np.stack([last["theta"].values, last["frequency"].values])
+    for kick in (event for event in events if isinstance(event, Kick) and event.time > time - margin):
+        # The new run begins with this kick again.
+        state[:, switchboard_of(network).locate(kick)] -= kick.theta, kick.frequency
+    start = _given(network, *state)
     warnings = start.warnings
     if float(earlier["separation_time"]) <= time:
         when = float(earlier["separation_time"])

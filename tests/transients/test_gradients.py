@@ -1,0 +1,78 @@
+import jax
+import numpy as np
+import pytest
+
+import swingsim as ss
+
+
+def measure(theta, frequency):
+    return (theta[-1] * np.arange(theta.shape[1])).sum() + (frequency**2).mean()
+
+
+def assert_matches_differences(net, values, **options):
+    objective = ss.differentiable(lambda run: measure(run.theta, run.frequency), net, **options)
+    value, gradient = objective(**values)
+
+    def simulated(**changes):
+        run = ss.simulate(net.replace(**values | changes), solver=ss.Solver(rtol=1e-12), **options)
+        return measure(run["theta"].values, run["frequency"].values)
+
+    assert value == pytest.approx(simulated(), rel=1e-7)
+    for key, here in values.items():
+        assert np.shape(gradient[key]) == np.shape(here)
+        step = 1e-5 * here * np.random.default_rng(0).normal(size=np.shape(here))
+        difference = (simulated(**{key: here + step}) - simulated(**{key: here - step})) / 2
+        assert np.nansum(gradient[key] * step) == pytest.approx(difference, rel=1e-5)
+    return gradient
+
+
+def test_gradients_through_events_and_the_steady_state(ring):
+    net = ring.replace(inertia={4: 0.0})
+    events = [ss.LineTrip(1, 2, time=1), ss.Kick(1, time=1, theta=0.3), ss.PowerRamp(3, time=2, duration=1, power=0.2)]
+    values = {key: getattr(net, key) for key in ("power", "inertia", "coupling")} | {"damping": 0.8, "frustration": 0.2}
+    gradient = assert_matches_differences(net, values, t_end=4, dt=0.25, events=events)
+    assert np.flatnonzero(np.isnan(gradient["inertia"])).tolist() == [3]
+    assert gradient["power"].dtype == np.float64
+    assert not jax.config.jax_enable_x64
+
+
+@pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
+def test_gradients_through_a_fault_on_a_stiff_grid(awkward_grid):
+    net = awkward_grid.structure_preserving()
+    values = {key: getattr(net, key) for key in ("power", "inertia")}
+    events = [ss.BusFault(8, time=0.11, duration=0.05, reactance=0.02)]
+    objective = ss.differentiable(lambda run: run.theta[-1, -1], net, t_end=0.4, dt=0.4, events=events)
+    _, gradient = objective(**values)
+    for key, here in values.items():
+        step = 1e-4 * here * (np.arange(13) == 11)
+        ends = [net.replace(**{key: here + sign * step}) for sign in (1, -1)]
+        high, low = (
+            ss.simulate(end, t_end=0.4, events=events, solver=ss.Solver(rtol=1e-9))["theta"][-1, -1] for end in ends
+        )
+        assert gradient[key][11] == pytest.approx((high - low).item() / (2 * step[11]), rel=1e-4)
+
+
+def test_the_whole_trajectory_has_a_derivative_even_at_rest(machine):
+    """From rest, more power gives θ' = (1 − cos ωt) / k."""
+    rest = np.arcsin(0.8 / 1.8)
+    angle = ss.differentiable(lambda run: run.theta[:, 0], machine, t_end=2, dt=0.1, initial={"theta": [rest, 0]})
+    theta, gradient = angle(power=machine.power)
+    stiffness = 1.8 * np.cos(rest)
+    np.testing.assert_allclose(theta, rest)
+    wanted = (1 - np.cos(np.sqrt(stiffness / 0.03) * np.linspace(0, 2, 21))) / stiffness
+    np.testing.assert_allclose(gradient["power"][:, 0], wanted, atol=1e-6)
+
+
+def test_bad_input(grid):
+    objective = ss.differentiable(lambda run: run.theta.sum(), grid.classical(), t_end=1)
+    for values, message in (
+        ({}, "name the parameters"),
+        ({"dampin": 1}, 'Did you mean "damping"'),
+        ({"damping": -1}, "negative damping"),
+        ({"coupling": 1}, "follows from its branches"),
+        ({"power": grid.classical().power}, "no steady state"),
+    ):
+        with pytest.raises(ss.InputError, match=message):
+            objective(**values)
+    with pytest.raises(ss.InputError, match=r"must use jax\.numpy"):
+        ss.differentiable(lambda run: float(run.theta[0, 0]), grid.classical(), t_end=1)(damping=1.0)
