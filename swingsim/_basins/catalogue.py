@@ -104,7 +104,7 @@ class Catalogue:
     def captured(self, entry: Entry, positions: Positions, which: Ints, cost: float) -> Bools:
         """Which of these runs are certain to reach `entry`, and to cross no bound that they have not yet crossed.
 
-        `cost` is the price of taking one of them further, and infinite at t_max, where the bounds are watched no longer.
+        `cost` is the price of taking one of them further. It is infinite at t_max, where the watch ends.
         """
         deviation = self._deviation(entry, positions, which)
         held = np.zeros(len(which), bool)

@@ -33,7 +33,7 @@ def share(counts: Floats, totals: Floats, look: Look) -> Share:
     """Fractions with intervals, from counts (..., replicate) and the totals that they are out of.
 
     One replicate means independent samples. Several are those of Sobol points: their spread gives an effective number
-    of samples, after Korn and Graubard (1998), Survey Methodology 24, 193. With no samples the result is NaN.
+    of samples, after Korn and Graubard (1998). With no samples the result is NaN.
     """
     counts, totals = np.broadcast_arrays(counts, totals)
     count, total = counts.sum(axis=-1), totals.sum(axis=-1)
@@ -55,7 +55,7 @@ def _lower(value: Floats, size: Floats, look: Look) -> Floats:
     events, z = value * size, -ndtri(look.risk / 2)
     wilson = (events + z * z / 2 - z * np.sqrt(events * (1 - value) + z * z / 4)) / (size + z * z)
     exact = np.where(events == 0, 0.0, betaincinv(events, size - events + 1, look.risk / 2))
-    return np.where(look.exact | (events < 3.5), exact, wilson)
+    return np.where(look.exact | (events < 10), exact, wilson)
 
 
 def looks_for(width: float, turns: int, most: int) -> list[Look]:

@@ -39,7 +39,8 @@ class Windows(NamedTuple):
 
     @property
     def mean_frequency(self) -> Floats:
-        return self.turn[1:].sum(axis=0) / self.length[1:].sum(axis=0)
+        """Over the last window, in which the least of the transient is left."""
+        return self.turn[2] / self.length[2]
 
 
 class History:
@@ -83,11 +84,19 @@ class History:
 
 
 def drifts_steadily(engine: Engine, windows: Windows) -> Bools:
-    """Some line turns twice or more in every window, and every line keeps its pace from window to window."""
+    """Every line keeps its pace from window to window, and some line turns.
+
+    Each node must also clearly stand or clearly turn against the main cluster, so that longer windows would give the
+    same pattern.
+    """
     advance = _across_lines(engine, windows.turn)
     expected = advance[2] * (windows.length[:2, None] / windows.length[2])
     steady = (np.abs(advance[:2] - expected) <= _STEADY_SHARE * np.abs(expected) + _WOBBLE).all(axis=(0, 1))
-    return steady & (np.abs(advance[0]) > 2 * TURN).any(axis=0)
+    steady &= (np.abs(advance[0]) > 2 * TURN).any(axis=0)
+    if steady.any():
+        turn = _against_main_cluster(engine, windows.turn[..., steady])
+        steady[steady.copy()] = ((np.abs(turn[0]) > TURN) | (np.abs(turn.sum(axis=0)) < 2 * _WOBBLE)).all(axis=0)
+    return steady
 
 
 def keeps_slipping(engine: Engine, windows: Windows) -> Bools:
@@ -114,24 +123,36 @@ def keeps_swinging(engine: Engine, windows: Windows, decay_rate: float = np.inf)
 
 
 def slip_patterns(engine: Engine, windows: Windows) -> NDArray[np.int8]:
-    """(run, node): +1 or −1 where a node keeps gaining on the main cluster or losing to it.
-
-    The main cluster is that of the fixed nodes. Without any it is the largest, and of equals that of the first node.
-    """
-    total, latest = windows.turn.sum(axis=0), windows.turn[2]
-    if not engine.network.fixed.any():
-        runs, centre = np.arange(total.shape[1]), _most_central(total)
-        total, latest = total - total[centre, runs], latest - latest[centre, runs]
+    """(run, node): +1 or −1 where a node keeps gaining on the main cluster or losing to it."""
+    turn = _against_main_cluster(engine, windows.turn)
+    total, latest = turn.sum(axis=0), turn[2]
     slipping = (np.abs(total) > 1.1 * TURN) & (latest * np.sign(total) > np.pi)
     return np.ascontiguousarray((np.sign(total) * slipping).astype(np.int8).T)
 
 
+def _against_main_cluster(engine: Engine, turn: Floats) -> Floats:
+    """The main cluster is that of the fixed nodes. Without any it is the largest, and of equals the first node's."""
+    if engine.network.fixed.any():
+        return turn
+    return turn - turn[:, _most_central(turn.sum(axis=0)), np.arange(turn.shape[2])][:, None]
+
+
 def _most_central(total: Floats) -> Ints:
-    """For each run, the first of the nodes that have the most others within half a turn."""
-    apart = total - total.min(axis=0)
-    apart = (apart + np.cumsum(np.append(0, apart.max(axis=0)[:-1] + 10))).T
+    """For each run, the first of the nodes with the most others within half a turn, in the largest loose crowd.
+
+    Nodes that spin freely share a frequency only roughly. Counting them as one crowd keeps ties from falling by chance.
+    """
+    apart = (total - total.min(axis=0)).T
+    loose = np.pi + 1e-3 * apart.max(axis=1, keepdims=True)
+    # Each run gets its own stretch of the number line, so that one search serves all.
+    apart = apart + np.cumsum(np.append(0, apart.max(axis=1)[:-1] + 2 * loose.max()))[:, None]
     ordered = np.sort(apart, axis=1).ravel()
-    return (np.searchsorted(ordered, apart + np.pi) - np.searchsorted(ordered, apart - np.pi)).argmax(axis=1)
+
+    def within(reach: Floats | float) -> Ints:
+        return np.searchsorted(ordered, apart + reach) - np.searchsorted(ordered, apart - reach)
+
+    crowd = np.take_along_axis(apart, within(loose).argmax(axis=1, keepdims=True), axis=1)
+    return np.where(np.abs(apart - crowd) <= loose, within(np.pi), 0).argmax(axis=1)
 
 
 def _across_lines(engine: Engine, turn: Floats) -> Floats:

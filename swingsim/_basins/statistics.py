@@ -6,7 +6,7 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._basins.intervals import Look, Share, share
-from swingsim._basins.outcomes import Tally
+from swingsim._basins.outcomes import KINDS, Tally
 from swingsim._basins.points import REPLICATES, replicate_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
@@ -19,6 +19,7 @@ _BOX = 5
 class Shares(NamedTuple):
     counts: Ints
     outcome: Share
+    kind: Share  # over `KINDS`
     survival: Share | None
     node_samples: Ints  # the rest is by kicked node, where nodes take turns
     node_fate: Share | None
@@ -26,7 +27,7 @@ class Shares(NamedTuple):
 
     @property
     def widest(self) -> float:
-        parts = (self.outcome, self.survival, self.node_fate, self.node_survival)
+        parts = (self.outcome, self.kind, self.survival, self.node_fate, self.node_survival)
         return max(part.widest for part in parts if part is not None)
 
 
@@ -53,6 +54,7 @@ def shares(tally: Tally, look: Look, sobol: bool, turns: int = 1, returns: Bools
     return Shares(
         counts=by_outcome.sum(axis=1).astype(np.int64),
         outcome=share(by_outcome, by_outcome.sum(axis=0), look),
+        kind=share(np.array([by_outcome[kind == name].sum(axis=0) for name in KINDS]), by_outcome.sum(axis=0), look),
         survival=share(survived.sum(axis=0), known.sum(axis=0), look) if watched else None,
         node_samples=by_fate.sum(axis=(1, 2)).astype(np.int64),
         node_fate=share(by_fate, by_fate.sum(axis=1, keepdims=True), look) if by_node else None,
@@ -73,7 +75,7 @@ def is_state(network: Network, tally: Tally, state: LockedState) -> Bools:
 def basin_entropy(image: Ints) -> tuple[float, float]:
     """The mean entropy of the labels in boxes of 5 by 5 pixels: over all boxes, and over those on a boundary.
 
-    After Daza et al. (2016), Sci. Rep. 6, 31416. Pixels beyond the last whole box are left out.
+    After Daza et al. (2016). Pixels beyond the last whole box are left out.
     """
     rows, columns = (size // _BOX for size in image.shape)
     if not rows * columns:

@@ -132,4 +132,4 @@ def _write_text(path: Path, text: str) -> None:
 
 
 def _difference(key: str, theirs: object, ours: object) -> str:
-    return f"{key} differs" if key in ("the network", "the starting states") else f"{key} was {theirs}, and is {ours}"
+    return f"{key} differs" if key.startswith("the ") else f"{key} was {theirs}, and is {ours}"

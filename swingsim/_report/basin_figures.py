@@ -189,6 +189,7 @@ def _nodes(result: xr.Dataset) -> "Figure":
         below = below + part
     if len(order) <= 2 * _MOST_TICKS:
         low, high = (100 * result[f"node_fraction_{end}"].values[order, 0] for end in ("low", "high"))
+        right.vlines(edges, 0, 100, color="white", linewidth=1)
         right.vlines(np.arange(len(order)), low, high, color=INK, linewidth=1, label="95% interval of returned")
         right.set_xticks(
             range(len(order)), [plain(name[:12]) for name in result["node"].values[order]], rotation=90, fontsize=7

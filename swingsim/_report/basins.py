@@ -43,12 +43,13 @@ def summarize_sweep(result: xr.Dataset) -> Summary:
     outcomes = pd.concat(
         [pd.DataFrame(values, index=(own := _outcomes(point)).index).join(own) for values, point in points]
     )
-    locked = [_share_of(point, "locked") for _, point in points]
+    locked = sorted(_share_of(point, "locked") for _, point in points)
+    span = " to ".join(dict.fromkeys(map(_percent, (locked[0], locked[-1]))))
     states = counted(int((points[0][1]["kind"] == "locked").sum()), "stable state")
     return Summary(
         finding=(
             f"Over {counted(len(points), 'value')} of {' and '.join(swept_names(result))} the runs find {states}, and "
-            f"between {_percent(min(locked))} and {_percent(max(locked))} of them lock."
+            f"{span} of them lock."
         ),
         tables={"kinds": kinds, "outcomes": outcomes.reset_index(drop=True)},
         notes=("A state keeps its number along the sweep.",),
@@ -83,8 +84,9 @@ def _facts(result: xr.Dataset) -> dict[str, object]:
     settings = settings_of(result)
     facts: dict[str, object] = {"sampler": settings.get("sampler", "given states")}
     facts |= {key: settings[key] for key in ("seed", "t_max") if key in settings}
+    facts |= _scalar_share(result, "locked_fraction", "share_locked")
     if "survivability" in result:
-        facts |= {f"share_surviving{end}": result[f"survivability{end}"].item() for end in ("", "_low", "_high")}
+        facts |= _scalar_share(result, "survivability", "share_surviving")
     return facts | {name: result[name].item() for name in ("basin_entropy", "boundary_entropy") if name in result}
 
 
@@ -107,7 +109,9 @@ def _outcomes(result: xr.Dataset) -> pd.DataFrame:
         }
     )
     if len(drifting) > _MOST_DRIFTING:
-        row = {"kind": "drifting", "winding": "", "share": _share_of(result, "drifting"), "cross_check": ""}
+        row = {"kind": "drifting", "winding": "", "cross_check": ""} | _scalar_share(
+            result, "drifting_fraction", "share"
+        )
         table = pd.concat([table, pd.DataFrame([row])], ignore_index=True).astype({"state": "Int64"})
     return table
 
@@ -181,6 +185,10 @@ def _present(result: xr.Dataset, kind: str) -> np.ndarray:
 
 def _shares(result: xr.Dataset, outcomes: np.ndarray | list[int]) -> dict[str, np.ndarray]:
     return {f"share{end}": result[f"fraction{end}"].values[outcomes] for end in ("", "_low", "_high")}
+
+
+def _scalar_share(result: xr.Dataset, name: str, key: str) -> dict[str, float]:
+    return {key + end: result[name + end].item() for end in ("", "_low", "_high")}
 
 
 def _share_of(result: xr.Dataset, kind: str) -> float:

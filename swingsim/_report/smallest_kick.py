@@ -19,6 +19,7 @@ def summarize(result: xr.Dataset) -> Summary:
     table = pd.DataFrame({"node": result["node"].values} | {key: result[name].values for key, name in names.items()})
     searched = (result["searched_theta"].values > 0) | (result["searched_frequency"].values > 0)
     table = table[searched].sort_values("size", kind="stable", ignore_index=True)
+    table["outcome"] = table["outcome"].replace("", "none found")
     if weakest := result["weakest_node"].item():
         finding = (
             f'A kick of size {result["smallest_kick"].item():.4g} to node "{weakest}" takes the network out of its '

@@ -7,7 +7,7 @@ import xarray as xr
 
 from swingsim._base.errors import counted
 from swingsim._basins.intervals import Share
-from swingsim._basins.outcomes import Tally
+from swingsim._basins.outcomes import KINDS, Tally
 from swingsim._basins.samplers import Given, SingleNode, Slice
 from swingsim._basins.statistics import FATES, Shares, basin_entropy, is_state, slipping_groups
 from swingsim._dataset.outcomes import tally_dataset
@@ -22,12 +22,13 @@ Variables = dict[str, xr.Variable]
 def basin_result(plan: Plan, tally: Tally) -> xr.Dataset:
     network, sampler, shares = plan.network, plan.starts.sampler, plan.shares(tally)
     outcomes = tally_dataset(network, tally)
-    fractions = shares.outcome
     if isinstance(sampler, Slice):
-        # The points of a grid are not random, so no interval has a stated coverage.
-        fractions = Share(fractions.value, fractions.low * np.nan, fractions.high * np.nan)
+        shares = _without_intervals(shares)
     variables = {str(name): array for name, array in outcomes.variables.items()}
-    variables |= _share("fraction", "outcome", fractions, "share of the samples") | _slipping(network, outcomes)
+    variables |= _share("fraction", "outcome", shares.outcome, "share of the samples") | _slipping(network, outcomes)
+    for kind in ("locked", "drifting"):
+        together = Share(*(part[KINDS.index(kind)] for part in shares.kind))
+        variables |= _share(f"{kind}_fraction", (), together, f"share of all {kind} outcomes together")
     if shares.survival is not None:
         variables |= _share("survivability", (), shares.survival, "share of the runs that kept within the bounds")
     units = units_of(network)
@@ -47,6 +48,16 @@ def basin_result(plan: Plan, tally: Tally) -> xr.Dataset:
     warnings = [*plan.starts.warnings, *_warnings(plan, tally, shares)]
     result = make_result("basins", network, variables, settings=plan.settings, warnings=warnings)
     return result.assign_attrs(outcomes.attrs, method=plan.classifier.engine.method, start_checksum=checksum(sampler))
+
+
+def _without_intervals(shares: Shares) -> Shares:
+    """The points of a grid are not random, so no interval would have a stated coverage."""
+    bare = {
+        name: Share(part.value, part.low * np.nan, part.high * np.nan)
+        for name, part in shares._asdict().items()
+        if isinstance(part, Share)
+    }
+    return shares._replace(**bare)  # type: ignore[arg-type]
 
 
 def _share(name: str, dims: str | Sequence[str], share: Share, meaning: str) -> Variables:

@@ -209,11 +209,13 @@ def _given(network: Network, initial: Any) -> Starts:
         if frequency.shape != theta.shape:
             raise InputError(f"initial has {len(theta):,} rows of theta and {len(frequency):,} of frequency.")
     warnings = []
-    if len(moved := np.flatnonzero(network.fixed & (np.abs(wrap(theta - network.theta)) > 1e-6).any(axis=0))):
+    held = np.flatnonzero(network.fixed)
+    if len(moved := held[(np.abs(wrap(theta[:, held] - network.theta[held])) > 1e-6).any(axis=0)]):
         names = listing(network.nodes[node] for node in moved)
         warnings.append(f"A fixed node keeps its own angle, so the starting angle was ignored for: {names}.")
-    sampler = Given(np.where(network.fixed, network.theta, theta), frequency * has_momentum(network._model))
-    return Starts(sampler, len(theta), {}, tuple(warnings))
+    theta[:, held] = network.theta[held]
+    frequency *= has_momentum(network._model)
+    return Starts(Given(theta, frequency), len(theta), {}, tuple(warnings))
 
 
 def _state_array(network: Network, name: str, values: Any) -> Floats:
@@ -223,6 +225,7 @@ def _state_array(network: Network, name: str, values: Any) -> Floats:
         raise InputError(f"initial {name} must be an array of numbers: {error}.") from None
     if array.ndim != 2 or array.shape[1] != len(network.nodes) or not len(array):
         raise InputError(f"initial {name} must have shape (samples, {len(network.nodes)}), not {array.shape}.")
-    for row, node in np.argwhere(~np.isfinite(array))[:1]:
+    if not np.isfinite(array).all():
+        row, node = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f'initial {name}, row {row}: the value of node "{network.nodes[node]}" is {array[row, node]}.')
     return array

@@ -109,7 +109,7 @@ def _identity(plan: Plan) -> dict[str, Any]:
     arrays = (*network._model, network.theta, shape, np.array(network.nodes), *network._basis.steps)
     identity = {key: value for key, value in plan.settings.items() if key not in ("samples", "width")}
     starts = _digest((sampler.theta, sampler.frequency)) if isinstance(sampler, Given) else f"{checksum(sampler):.6g}"
-    return {"the network": _digest(arrays)} | identity | {"the starting states": starts}
+    return {"the network": _digest(arrays)} | identity | {"the draw of starting states": starts}
 
 
 def _digest(arrays: Iterable[np.ndarray]) -> str:

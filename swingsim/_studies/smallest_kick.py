@@ -62,9 +62,9 @@ def smallest_kick(
         ``smallest_kick`` and ``weakest_node``. A size is NaN where every kick returned.
 
     Example:
-        >>> machine = ss.Network(["a", "grid"], [("a", "grid")], power=0.5, inertia=1, fixed={"grid": True})
-        >>> round(ss.smallest_kick(machine, frequency=0)["smallest_kick"].item(), 2)
-        2.09
+        >>> machine = ss.Network(["a", "grid"], [("a", "grid")], power=0.5, fixed={"grid": True})
+        >>> round(ss.smallest_kick(machine.replace(inertia=1, damping=0.1))["smallest_kick"].item(), 1)
+        1.3
     """
     classifier = Classifier(job := job_for(network, t_max, solver, early_stop, Bounds()))
     kicked, base = free_nodes(network, "nodes", nodes), operating_state(network, winding)

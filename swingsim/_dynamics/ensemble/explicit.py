@@ -27,7 +27,7 @@ CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
 }
 # Entries in one array of a tile, of a call to the kernel, and of a block.
-_TILE, _CALL, _BLOCK = 4800, 2**16, 2**19
+_TILE, _CALL, _BLOCK = 7800, 2**16, 2**19
 
 
 class ExplicitEngine(Engine):

@@ -39,6 +39,7 @@ class Layout(NamedTuple):
     matrices: tuple[Any, Any] | None = None  # a·cos φ and a·sin φ, (node, node), in place of the buckets
     pull: tuple[Any, Any] | None = None  # the phasor of the fixed nodes at each node
     held: Any = None  # the angles of the fixed nodes, whose rows follow those of the free ones
+    ends: tuple[Any, Any] | None = None  # of each line, where the buckets gather sin(θ_start − θ_end) of the lines
 
 
 def lay_out(model: Model, shape: Shape, theta: Floats) -> tuple[Ints, Layout]:
@@ -54,6 +55,14 @@ def lay_out(model: Model, shape: Shape, theta: Floats) -> tuple[Ints, Layout]:
         phi = model.frustration[arcs]
         buckets = _buckets(degree[order], source, target, model.coupling[arcs], phi, phi[0])
         return order, Layout(model.power[order], buckets, held=theta[model.fixed] if model.fixed.any() else None)
+
+    lines = len(model.source) // 2
+    if not model.frustration.any() and not model.fixed.any() and lines < 1.5 * size:
+        # One sine for each line is then less work than a sine and a cosine for each node.
+        signed = np.repeat([1.0, -1.0], lines) * model.coupling
+        buckets = _buckets(degree[order], source, arcs % lines, signed, None, 0.0)
+        ends = source[:lines].astype(np.int32), target[:lines].astype(np.int32)
+        return order, Layout(model.power[order], buckets, ends=ends)
 
     weight = model.coupling * np.exp(1j * model.frustration)
     layout = Layout((model.power - np.bincount(model.source, weight.imag, size))[order])
@@ -73,6 +82,8 @@ def net_power(layout: Layout, shape: Shape, terms: int, theta: Array, finish: Ca
     """P − Σ h. ``finish(power, rows)`` is applied to each bucket on the way, which saves a pass over memory."""
     if shape.function is not None:
         return _by_arc(layout, shape, theta, finish)
+    if layout.ends is not None:
+        return _by_line(layout, terms, theta, finish)
     # Without the barriers XLA would compute the sines again for every line that reads them.
     sine, cosine = optimization_barrier(sine_cosine(theta, terms))
 
@@ -103,6 +114,18 @@ def net_power(layout: Layout, shape: Shape, terms: int, theta: Array, finish: Ca
 
 def rows_of(array: Array, index: Array) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _by_line(layout: Layout, terms: int, theta: Array, finish: Callable[[Array, slice], Array]) -> Array:
+    assert layout.ends is not None
+    difference = rows_of(theta, layout.ends[0]) - rows_of(theta, layout.ends[1])
+    sine = optimization_barrier(sine_cosine(difference, terms)[0])
+
+    def add_flow(totals: tuple[Any], slot: Bucket) -> tuple[Any]:
+        return (totals[0] + slot.coupling[:, None] * rows_of(sine, slot.target),)
+
+    outflows = [(_over_slots(add_flow, 1, bucket, theta)[0], rows) for bucket, rows in _spans(layout)]
+    return _joined([finish(layout.power[rows, None] - outflow, rows) for outflow, rows in outflows])
 
 
 def _by_arc(layout: Layout, shape: Shape, theta: Array, finish: Callable[[Array, slice], Array]) -> Array:

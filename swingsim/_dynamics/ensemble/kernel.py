@@ -91,7 +91,8 @@ def _attempt(form: Form, constants: Constants, force: steppers.Force, tile: _Til
     # (error²)^(−3/32) is close to the classical error^(−1/5), and needs only square roots. NaN shrinks the step.
     root = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(error))))
     factor = jnp.where(error < 1e7, jnp.minimum(0.9 / (root * jnp.sqrt(root)), 5.0), 0.2)
-    keep = partial(jnp.where, lax.optimization_barrier((error <= 1) & (left > 0)))
+    # A comparison of floats inside each selection vectorises better than a stored mask of booleans.
+    keep = partial(jnp.where, lax.optimization_barrier(jnp.where(left > 0, error, 2.0)) <= 1)
     if constants.lines is not None:
         peak_frequency, peak_angle = _peaks(form, constants, tile, step, size)
         runs = runs._replace(

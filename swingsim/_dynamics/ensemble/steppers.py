@@ -13,7 +13,7 @@ from jax.lax import optimization_barrier
 
 Force = Callable[[Array, Callable[[Array, slice], Array]], Array]
 
-# Tsitouras (2011), Comput. Math. Appl. 62, 770: orders 5 and 4. The last row is the solution.
+# Tsitouras (2011): orders 5 and 4. The last row is the solution.
 TSITOURAS = (
     (0.161,),
     (-0.008480655492356989, 0.335480655492357),
