@@ -1,9 +1,20 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def pytest_configure(config):
+    """All processes of one test run share a cache of compiled programs, and leave the user's own alone."""
+    if "SWINGSIM_CACHE" not in os.environ:
+        os.environ["SWINGSIM_CACHE"] = folder = tempfile.mkdtemp(prefix="swingsim-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    # Tests run side by side, so threads within one only compete.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
