@@ -1,0 +1,26 @@
+"""Run every benchmark, one after another. Nothing else should run on the machine meanwhile."""
+
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+SCRIPTS = ("peers", "scaling", "heuristic", "screening", "startup", "large_cell", "large_trip")
+
+
+def main() -> int:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("swingsim", "jax", "diffrax", "heyoka", "andes"))
+    print(f"Python {platform.python_version()} on {platform.machine()}, with {libraries}")
+    failed = []
+    for script in SCRIPTS:
+        print(f"\n=== {script} ===", flush=True)
+        if subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py")], check=False).returncode:
+            failed.append(script)
+    if failed:
+        print(f"These did not finish: {', '.join(failed)}", file=sys.stderr)
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
