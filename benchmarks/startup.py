@@ -1,4 +1,4 @@
-"""The 9-bus fault as a whole process, first with an empty cache of compiled programs. The target: under 3 s after that."""
+"""The 9-bus fault as a whole process, with an empty cache of programs and then again. The target: under 3 s."""
 
 import os
 import resource

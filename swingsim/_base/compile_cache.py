@@ -165,7 +165,8 @@ def _load(path: Path, device: Any) -> Program | None:
             checksum, content = file.read(32), file.read()
         if _checksum(path, content) != checksum:
             return None
-        program = deserialize_and_load(*pickle.loads(content), backend=device.client, execution_devices=[device])
+        code, inputs, outputs = pickle.loads(content)
+        program = deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
     except Exception:
         return None
     with contextlib.suppress(OSError):

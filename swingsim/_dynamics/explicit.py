@@ -60,7 +60,7 @@ def _build(shape: Shape, length: int) -> Callable[..., Any]:
         start, end, time, width, widest, rtol, atol = numbers
         term = diffrax.ODETerm(vector_field(models, shape, start, end))
         controller = diffrax.PIDController(rtol, atol, pcoeff=0.2, icoeff=0.6, norm=lambda error: abs(error).max())
-        order = solver.error_order(term)
+        order: Any = solver.error_order(term)
 
         def attempt(carry: Any) -> Any:
             tries, count, time, width, state, memory, control, times, states = carry

@@ -16,6 +16,7 @@ from swingsim._steady.linear import arc_slopes
 
 _FURTHEST_TURN = 10.0
 _DENSE_UNKNOWNS = 100
+_MOST_IDLE_STEPS = 2000
 
 
 def implicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[Steps]:
@@ -35,7 +36,7 @@ def implicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Ite
 
 
 def _single_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[tuple[float, Floats]]:
-    time, width = stage.start, None
+    time, width, idle = stage.start, None, 0
     while time < stage.end:
         # The solver sees how far the angles have turned since it began, and begins anew before that loosens rtol. Its
         # clock begins at zero too, which leaves it the digits for the first instants after an event.
@@ -46,7 +47,9 @@ def _single_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iter
         while time < stage.end and system.turned(solver.y) < _FURTHEST_TURN:
             _step(solver, time)
             reached = stage.end if solver.status == "finished" else system.origin + solver.t
-            if reached > time:
+            if (idle := 0 if reached > time else idle + 1) > _MOST_IDLE_STEPS:
+                raise _failure(time, "its steps are too short to move the clock")
+            if not idle:
                 inner = solver.dense_output()(solver.t_old + FRACTIONS[1:-1] * solver.step_size)
                 points = np.concatenate([state[None], system.states(np.vstack([inner.T, solver.y]))])
                 time, state = reached, points[-1]
@@ -61,10 +64,14 @@ def _step(solver: Radau, time: float) -> None:
     except (RuntimeError, ValueError) as error:
         trouble = str(error)
     if trouble or not np.isfinite(solver.y).all():
-        raise SolverError(
-            f"the implicit solver gave up at time {time:g} ({trouble or 'the state is not finite'}). Try looser "
-            "tolerances, and check that the parameters and the coupling function are finite and smooth."
-        )
+        raise _failure(time, trouble or "the state is not finite")
+
+
+def _failure(time: float, cause: str) -> SolverError:
+    return SolverError(
+        f"the implicit solver gave up at time {time:g} ({cause}). Try looser tolerances, and check that the parameters "
+        "and the coupling function are finite and smooth."
+    )
 
 
 class _System:

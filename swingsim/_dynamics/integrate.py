@@ -47,9 +47,9 @@ def _unless_stalled(blocks: Iterator[Steps]) -> Iterator[Steps]:
         if count >= _PACE_STEPS:
             if (steps.stage.end - steps.times[-1]) * count > _MOST_STEPS * covered:
                 raise SolverError(
-                    f"the solver gave up at time {steps.times[-1]:g}: with steps of {covered / count:.1g} it would never "
-                    "finish. Try the implicit method or looser tolerances, and check that the coupling function is "
-                    "finite and smooth."
+                    f"the solver gave up at time {steps.times[-1]:g}: with steps of {covered / count:.1g} it would "
+                    "never finish. Try the implicit method or looser tolerances, and check that the coupling function "
+                    "is finite and smooth."
                 )
             count, covered = 0, 0.0
 

@@ -66,8 +66,8 @@ def _build(shape: Shape, length: int) -> Callable[..., Any]:
         def vf(self, time: Any, state: Any, args: Any) -> Any:
             return self.gain
 
-        def contr(self, start: Any, end: Any, **options: Any) -> Any:
-            return self.path.evaluate(start, end, **options)
+        def contr(self, t0: Any, t1: Any, **options: Any) -> Any:
+            return self.path.evaluate(t0, t1, **options)
 
         def prod(self, gain: Any, increment: Any) -> Any:
             return gain * increment[None]
@@ -83,7 +83,7 @@ def _build(shape: Shape, length: int) -> Callable[..., Any]:
         def step(k: Any, path: Any) -> Any:
             own = jax.random.fold_in(jax.random.fold_in(root, labels[k, 0]), labels[k, 1])
             brownian = diffrax.UnsafeBrownianPath(state.shape[1:], own, levy_area=diffrax.SpaceTimeLevyArea)
-            terms = diffrax.MultiTerm(drift, Injections(gain, brownian))
+            terms: Any = diffrax.MultiTerm(drift, Injections(gain, brownian))
             return path.at[k + 1].set(solver.step(terms, times[k], times[k + 1], path[k], None, None, False)[0])
 
         return (jax.lax.fori_loop(0, count, step, jnp.zeros((length + 1, *state.shape)).at[0].set(state)),)

@@ -73,7 +73,9 @@ class Switchboard:
     machines: Bools | None = None
     # Whether loops of lines are real ones, so that the winding cell says something of the state.
     has_real_loops = True
+    # What a result must say of the model, and what more it must say after a fault.
     notes: tuple[str, ...] = ()
+    fault_notes: tuple[str, ...] = ()
 
     def __init__(self, network: Network) -> None:
         self.network = network

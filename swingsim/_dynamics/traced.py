@@ -66,7 +66,7 @@ def trace(
     implicit: bool,
     forward: bool,
 ) -> tuple[Any, Any, Any]:
-    """Angles and frequencies (time, node), and whether the solver succeeded. `forward` is the mode of differentiation."""
+    """Angles and frequencies (time, node), and whether the solver succeeded. `forward` is the mode of derivatives."""
     import diffrax
     import jax
     import jax.numpy as jnp

@@ -67,7 +67,7 @@ class GridNetwork(Network):
 def at_rest(network: GridNetwork, rest: Floats, *, notes: tuple[str, ...] = (), **origin: Any) -> GridNetwork:
     """`network` with the power that holds it at the angles `rest`, and with its `Origin`.
 
-    That power is the power flow's. Taking it from the flows leaves no mismatch, which would set an undamped grid adrift.
+    That power is the power flow's. Taking it from the flows leaves no mismatch, which would move an undamped grid.
     """
     power = network.power - net_power(network._model, KURAMOTO_SAKAGUCHI, rest)
     network = network.replace(power=power, theta=rest)

@@ -115,6 +115,11 @@ def _instability(relaxed: Relaxation) -> tuple[str, ...]:
 
 
 class _Switchboard(GridSwitchboard):
+    fault_notes = (
+        "The structure-preserving model restores all voltages as a fault clears, so it can ride through far longer "
+        "faults than the grid would. Check with the classical model.",
+    )
+
     def __init__(self, network: GridNetwork) -> None:
         super().__init__(network)
         self._plain = _Plain.of(self.origin.point, self.origin.machines, **self.origin.options)
@@ -122,8 +127,8 @@ class _Switchboard(GridSwitchboard):
         tuned, made = (self._relaxed.damping_factor != 1) | (self._relaxed.sign < 0), self.origin.intact
         if network.inertia[tuned].any() or not np.allclose(network.damping[tuned], made.damping[tuned], atol=0):
             self.notes += (
-                "The buses next to negative reactance were given other inertia or damping, which may make them unstable "
-                "where the grid is not. Replace these values at the machines only.",
+                "The buses next to negative reactance were given other inertia or damping, which may make them "
+                "unstable where the grid is not. Replace these values at the machines only.",
             )
 
     def _grid_condition(self, standing: Standing, layout: Layout) -> Condition:

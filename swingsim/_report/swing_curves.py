@@ -112,6 +112,7 @@ def _winding(axes: "Axes", result: xr.Dataset) -> None:
     from matplotlib.ticker import MaxNLocator
 
     start, end = float(result["time"][0]), float(result["time"][-1])
+    result = result.isel(switch=(start < result["switch_time"].values) & (result["switch_time"].values <= end))
     first, cycles = result["winding"][0].values, result["switch_cycle"].values
     activity = np.bincount(cycles, minlength=len(first)) + 0.5 * (first != 0)
     chosen = np.sort(np.argsort(-activity, kind="stable")[: min(4, np.count_nonzero(activity))])

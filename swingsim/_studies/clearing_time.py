@@ -39,8 +39,8 @@ def clearing_time(
 ) -> xr.Dataset:
     """The longest that a fault may last before the network loses synchronism within `t_end`.
 
-    Durations from 0 to `max_duration` are scanned, and the first loss of synchronism is narrowed by bisection. Both ends
-    of the bracket are simulated. A longer fault that the network survives is reported, as a second boundary.
+    Durations from 0 to `max_duration` are scanned, and the first loss of synchronism is narrowed by bisection. Both
+    ends of the bracket are simulated. A longer fault that the network survives is reported, as a second boundary.
 
     Args:
         network: A model of a grid, or any network.
@@ -86,9 +86,9 @@ def clearing_time(
             raise SolverError(f"with a fault of duration {duration:g}, {error}") from None
 
     trials = _search(simulate, limit, tolerance)
-    settings = {"bus": str(bus), "trip": line, "time": time, "reactance": reactance, "t_end": t_end}
+    settings: dict[str, object] = {"bus": str(bus), "trip": line, "time": time, "reactance": reactance, "t_end": t_end}
     settings |= {"max_duration": limit, "tolerance": tolerance, "solver": asdict(solver)}
-    warnings = [*model_warnings(board), *_warnings(trials, time, t_end)]
+    warnings = [*model_warnings(board, events(limit)), *_warnings(trials, time, t_end)]
     return make_result("clearing-time", network, _variables(network, trials), settings=settings, warnings=warnings)
 
 

@@ -27,6 +27,8 @@ from swingsim._studies.transient_start import starting_point
 
 _ON_NODES = ("power", "inertia", "damping")
 _ON_LINES = ("coupling", "frustration", "coupling_back", "frustration_back")
+# Forward mode costs more with each parameter, but compiles in a third of the time.
+_FEW_PARAMETERS = 16
 
 
 class Run(NamedTuple):
@@ -95,7 +97,7 @@ class _Objective:
         tolerance = min(solver._tolerances(EXPLICIT_TOLERANCE))
         program = partial(_value_and_gradient, measure, network._shape, self._times, tolerance)
         self._program = jax.jit(program, static_argnames=("implicit", "forward"))
-        for sentence in (*model_warnings(schedule.board), *too_late(schedule), *self._start.warnings):
+        for sentence in (*model_warnings(schedule.board, schedule.events), *too_late(schedule), *self._start.warnings):
             warn(sentence)
 
     @in_float64
@@ -110,7 +112,7 @@ class _Objective:
             require_memory(1000 * len(network.nodes) ** 2, "the gradient of a stiff network", "Use a smaller model.")
         keeps_mean = self._initial is None and network._rest is not None
         response = _steady_response(network, start.state[0], values, keeps_mean) if self._steady else None
-        forward = self._measure_size() > sum(array.size for array in parameters.values())
+        forward = sum(array.size for array in parameters.values()) <= max(self._measure_size(), _FEW_PARAMETERS)
         arguments = parameters, network._model, plan_of(schedule, implicit=implicit), start.state, response
         gradient, (value, succeeded) = self._program(*arguments, implicit=implicit, forward=forward)
         if not succeeded:

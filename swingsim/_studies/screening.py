@@ -69,9 +69,10 @@ def screening(
         and ``out_of_step`` (contingency, node). A run whose solver gave up has the verdict ``"failed"``.
 
     Example:
-        >>> net = ss.ring(4).replace(power={1: 1.2, 2: -1.2})
-        >>> ss.screening(net, trips="all", t_end=50)["contingency"].values[0].item()
-        'trip of line 1–2'
+        >>> net = ss.ring(6, inertia=0.5, power={1: 0.9, 2: -0.9})
+        >>> worst = ss.screening(net, trips="all", reclose=20, t_end=60).isel(contingency=0)
+        >>> worst["contingency"].item(), worst["verdict"].item()
+        ('trip of line 1–2', 'other-cell')
     """
     board, solver = switchboard_of(require_network(network)), require_solver(solver)
     if solver.rtol is None and solver.atol is None:
@@ -97,7 +98,7 @@ def screening(
     }
     failed = [case.name for case, trial in ranked if trial.verdict == FAILED]
     warnings = [f"The solver gave up on {counted(len(failed), 'run')}, so there is no verdict on: {listing(failed)}."]
-    warnings = model_warnings(board) + warnings * bool(failed)
+    warnings = model_warnings(board, cases[0].events) + warnings * bool(failed)
     return make_result("screening", network, _variables(network, ranked), settings=settings, warnings=warnings)
 
 

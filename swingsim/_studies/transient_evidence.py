@@ -1,11 +1,14 @@
 """The verdict on a run and its evidence, gathered from every step of the solver rather than from the output times."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import counted, listing
 from swingsim._dataset.result import text_variable, units_of, variable
 from swingsim._dynamics.crossings import MAX_SWITCHES, Crossings
+from swingsim._dynamics.events import BusFault, Event
 from swingsim._dynamics.frequencies import Frequencies
 from swingsim._dynamics.schedule import Schedule
 from swingsim._dynamics.separation import Separation, judged_groups, rest_is_wide
@@ -36,7 +39,12 @@ class Evidence:
 
     def warnings(self) -> list[str]:
         cut = [f"Only the first {MAX_SWITCHES:,} switches of a winding number are listed."] * self._crossings.cut_short
-        return [*model_warnings(self._schedule.board), *too_late(self._schedule), *self._warnings, *cut]
+        return [
+            *model_warnings(self._schedule.board, self._schedule.events),
+            *too_late(self._schedule),
+            *self._warnings,
+            *cut,
+        ]
 
     def variables(self) -> dict[str, xr.Variable]:
         assert self._last is not None
@@ -87,10 +95,11 @@ class Evidence:
         self._islands = len(groups)
 
 
-def model_warnings(board: Switchboard) -> list[str]:
+def model_warnings(board: Switchboard, events: Iterable[Event]) -> list[str]:
     """What every study in time must say of its network."""
     wide = "The rotors rest over 150° apart, so the widest angle and the 180° test count from the power flow's angles."
-    return [*board.notes, *[wide] * rest_is_wide(board)]
+    faulted = any(isinstance(event, BusFault) for event in events)
+    return [*board.notes, *board.fault_notes * faulted, *[wide] * rest_is_wide(board)]
 
 
 def too_late(schedule: Schedule) -> list[str]:

@@ -22,7 +22,7 @@ def test_a_continued_run_is_the_rest_of_the_whole(ring, tmp_path, suffix):
         rest = ss.simulate(ring, t_end=60, dt=0.5, events=events, initial=path)
         xr.testing.assert_allclose(rest[["theta", "flow"]], whole[["theta", "flow"]].sel(time=slice(10, 60)), atol=1e-6)
         assert rest["verdict"] == whole["verdict"] == "other-cell"
-    again = ss.simulate(ss.network_of(rest), **settings_of(rest) | {"solver": None})
+    again = ss.simulate(ss.network_of(rest), **settings_of(rest))
     xr.testing.assert_equal(again["theta"], rest["theta"])
 
 

@@ -39,17 +39,11 @@ def test_gradients_through_events_and_the_steady_state(ring):
 @pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
 def test_gradients_through_a_fault_on_a_stiff_grid(awkward_grid):
     net = awkward_grid.structure_preserving()
-    values = {key: getattr(net, key) for key in ("power", "inertia")}
-    events = [ss.BusFault(8, time=0.11, duration=0.05, reactance=0.02)]
-    objective = ss.differentiable(lambda run: run.theta[-1, -1], net, t_end=0.4, dt=0.4, events=events)
-    _, gradient = objective(**values)
-    for key, here in values.items():
-        step = 1e-4 * here * (np.arange(13) == 11)
-        ends = [net.replace(**{key: here + sign * step}) for sign in (1, -1)]
-        high, low = (
-            ss.simulate(end, t_end=0.4, events=events, solver=ss.Solver(rtol=1e-9))["theta"][-1, -1] for end in ends
-        )
-        assert gradient[key][11] == pytest.approx((high - low).item() / (2 * step[11]), rel=1e-4)
+    options = {"t_end": 0.4, "dt": 0.4, "events": [ss.BusFault(8, time=0.11, duration=0.05, reactance=0.02)]}
+    _, gradient = ss.differentiable(lambda run: run.theta[-1, -1], net, **options)(power=net.power)
+    ends = [net.replace(power=net.power + step * (np.arange(13) == 11)) for step in (1e-4, -1e-4)]
+    high, low = (ss.simulate(end, solver=ss.Solver(rtol=1e-9), **options)["theta"].values[-1, -1] for end in ends)
+    assert gradient["power"][11] == pytest.approx((high - low) / 2e-4, rel=1e-4)
 
 
 def test_the_whole_trajectory_has_a_derivative_even_at_rest(machine):

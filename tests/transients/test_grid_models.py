@@ -14,7 +14,10 @@ from swingsim._grid.machines import machines
 from swingsim._grid.power_flow import operating_point
 from swingsim._steady.spectrum import stability
 
-pytestmark = pytest.mark.filterwarnings("ignore:Negative reactance would drive:swingsim.SwingsimWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Negative reactance would drive:swingsim.SwingsimWarning",
+    "ignore:The structure-preserving model restores:swingsim.SwingsimWarning",
+)
 
 MODELS = ["classical", "structure_preserving"]
 FAULT = [ss.BusFault(7, time=0.1, duration=0.083), ss.LineTrip(5, 7, time=0.183)]
@@ -186,6 +189,9 @@ def test_assumptions_reach_the_result(grid):
     with pytest.warns(ss.SwingsimWarning, match="Assumed H = 5 s"):
         run = ss.simulate(unknown.classical(), t_end=0.1)
     assert "Assumed H" in ss.summarize(run).warnings[0]
+    assert (
+        "restores all voltages" in ss.simulate(grid.structure_preserving(), t_end=0.2, events=FAULT).attrs["warnings"]
+    )
 
 
 @pytest.mark.parametrize(
