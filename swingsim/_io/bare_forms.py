@@ -13,6 +13,7 @@ from swingsim._io.table import Table, cell_name
 from swingsim._network.convert import matrix_arguments
 
 _NETWORKX_DATA = re.compile(r"\{(?:'weight': (?:np\.float64\()?([^,()]+)\)?)?\}")
+_LOST_NUMBER = re.compile(r"^(nan|inf|n/?a)$|^#|\s\d", re.IGNORECASE)
 
 
 def bare_lines(cells: Cells, nodes: list[str] | None) -> Lines | None:
@@ -41,6 +42,7 @@ def _matrix(cells: Cells, nodes: list[str] | None) -> Lines | None:
         if labelled:
             labels = [cell_name(row[0]) for row in body.rows]
             if len(above) <= width and sorted(above[-size:]) == sorted(labels) and _has_corner(above, size):
+                _doubt_labels(cells, first - 1, labels)
                 return _matrix_lines(body, labels, [1 + above[-size:].index(label) for label in labels])
         elif _is_square(body, headed=first > start):
             if size > 3 and body.rows[0] == [row[0] for row in body.rows] == [str(k) for k in range(size)]:
@@ -76,6 +78,17 @@ def _is_entry(cell: str) -> bool:
 def _has_corner(above: list[str], size: int) -> bool:
     """A symmetric matrix also repeats its first column in its first row. It differs by the number in its corner."""
     return len(above) == size or not is_number(above[0])
+
+
+def _doubt_labels(cells: Cells, top: int, labels: list[str]) -> None:
+    """A symmetric matrix that has lost its first entry looks like a smaller one with numbers for labels."""
+    if len(cells.rows[top]) == len(labels) or not all(map(is_number, labels)):
+        return
+    corner = cells.rows[top][0]
+    if not all(label.isdecimal() for label in labels) or _LOST_NUMBER.search(corner):
+        raise cells.error(top, f'"{corner[:60]}" is not a number. If this row holds labels, make them names.')
+    if [int(label) for label in labels] not in ([*range(len(labels))], [*range(1, len(labels) + 1)]):
+        warn(f"{cells.name}: the first row and column are taken for the names of the nodes, and not for couplings.")
 
 
 def _is_square(body: Cells, *, headed: bool) -> bool:

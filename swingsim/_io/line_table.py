@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, warn
 from swingsim._io.cells import Cells
-from swingsim._io.table import ANGLE, PER_UNIT, Table
+from swingsim._io.table import UNITS, Table
 
 LINE_COLUMNS = {
     "from": (
@@ -53,10 +53,10 @@ def table_lines(table: Table, overridden: Collection[str], *, bare: bool = False
     """The lines of a table. Columns that are `overridden` are not read. A `bare` list has no header."""
     pairs = list(zip(table.names("from"), table.names("to"), strict=True))
     values: dict[str, Any] = _forward(table, overridden)
-    for key, units in (("coupling", PER_UNIT), ("frustration", ANGLE)):
+    for key in ("coupling", "frustration"):
         values[f"{key}_back"] = values[key]
         if key not in overridden:
-            values[f"{key}_back"] = table.numbers(f"{key}_back", values[key], units=units)
+            values[f"{key}_back"] = table.numbers(f"{key}_back", values[key], needed=False, units=UNITS[key])
     lines = Lines(table.body, pairs, values, ignored=table.ignored)
     if any(table.filled(column).any() for column in ("circuit", "coupling_back", "frustration_back")):
         values["circuit"] = [cell or None for cell in table.text("circuit")]
@@ -75,19 +75,17 @@ def _forward(table: Table, overridden: Collection[str]) -> dict[str, Floats]:
     if "x" in table and "coupling" not in table:
         impedance = ~direct
 
-    def column(key: str, default: float, needed: Any, units: dict[str, float]) -> Floats:
+    def column(key: str, default: float, needed: Bools) -> Floats:
         if key not in table or key in overridden:
             return np.full(len(table), default)
-        for index in np.flatnonzero(needed & ~table.filled(key)).tolist():
-            raise table.error(index, f'the cell under "{key}" is empty, and it needs a number.')
-        return table.numbers(key, default, units=units)
+        return table.numbers(key, default, needed=needed, units=UNITS[key])
 
-    r, x = column("r", 0.0, impedance, PER_UNIT), column("x", 1.0, impedance, PER_UNIT)
+    r, x = column("r", 0.0, impedance), column("x", 1.0, impedance)
     for index in np.flatnonzero(np.hypot(r, x) < 1e-300).tolist():
         raise table.error(index, "r and x are both 0. Give the line an impedance, or merge its two nodes.")
     return {
-        "coupling": np.where(impedance, 1 / np.hypot(r, x), column("coupling", 1.0, ~impedance, PER_UNIT)),
-        "frustration": np.where(impedance, np.arctan2(r, x), column("frustration", 0.0, ~impedance, ANGLE)),
+        "coupling": np.where(impedance, 1 / np.hypot(r, x), column("coupling", 1.0, ~impedance)),
+        "frustration": np.where(impedance, np.arctan2(r, x), column("frustration", 0.0, ~impedance)),
     }
 
 

@@ -48,7 +48,7 @@ def with_machine_table(grid: Grid, path: Path) -> Grid:
 
 
 def _values(table: Table, column: str) -> Floats:
-    values = table.numbers(column, None if column == "h" else np.nan, units=_UNITS.get(column, PER_UNIT))
+    values = table.numbers(column, needed=column == "h", units=_UNITS.get(column, PER_UNIT))
     positive = column in ("x", "mbase")
     for index in np.flatnonzero(values <= 0 if positive else values < 0).tolist():
         raise table.error(index, f"{column} must be {'positive' if positive else '0 or more'}, not {values[index]:g}.")

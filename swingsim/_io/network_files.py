@@ -12,7 +12,7 @@ from swingsim._base.errors import InputError, suggestion, warn
 from swingsim._io.bare_forms import bare_lines
 from swingsim._io.cells import Cells, Reading, Source, is_marked, readings
 from swingsim._io.line_table import LINE_COLUMNS, Lines, table_lines
-from swingsim._io.table import ANGLE, PER_UNIT, Table, cell_name, find_table, missing_header, read_table, title_key
+from swingsim._io.table import UNITS, Table, cell_name, find_table, missing_header, title_key
 from swingsim._io.text import as_path
 from swingsim._network.convert import overridden
 from swingsim._network.network import Network, _known
@@ -60,6 +60,10 @@ class NetworkFiles:
             if str(error).startswith("the network"):
                 raise InputError(f"{self.name}: {error}") from None
             raise
+        if "frustration" not in values and (widest := np.abs(network.frustration).max(initial=0.0)) > np.pi:
+            warn(
+                f'{self.name}: a frustration of {widest:g} is taken as radians. For degrees, name it "frustration_deg".'
+            )
         return network if self.cycles is None else read_cycles(network, self.cycles)
 
     @staticmethod
@@ -95,8 +99,7 @@ def read_network(nodes: Source, lines: "Source | None" = None, *, cycles: Any = 
 def read_network_files(nodes: Source, lines: "Source | None", cycles: Any, values: dict[str, Any]) -> NetworkFiles:
     whole = [key for key, value in values.items() if not hasattr(value, "items")]
     if lines is not None:
-        table = read_table(nodes, NODE_COLUMNS, required=("node",), role="nodes")
-        files = _from_tables(table, readings(lines, "lines"), whole)
+        files = _from_tables(_node_table(nodes), readings(lines, "lines"), whole)
     elif not hasattr(nodes, "columns"):
         files = _from_one_file(as_path(nodes, "nodes must be a path or a DataFrame"), whole)
     else:
@@ -126,14 +129,35 @@ def _from_one_file(path: Path, whole: list[str]) -> NetworkFiles:
     if path.suffix.lower() in (".graphml", ".xml"):
         from swingsim._io.graphml import graphml_arguments
 
-        arguments, ignored = graphml_arguments(path, NODE_COLUMNS, LINE_COLUMNS)
+        arguments, ignored = graphml_arguments(path, NODE_COLUMNS, LINE_COLUMNS, whole)
         return NetworkFiles(str(path), arguments | {"name": arguments["name"] or path.stem}, ignored=ignored)
     found = readings(path, "lines")
-    sheets = readings(path, "nodes") if found[0].sheet is not None else []
-    table = find_table(sheets, NODE_COLUMNS, required=("node",)) if len(sheets) != 1 or sheets != found else None
-    files = _from_tables(table, found, whole)
+    files = _from_tables(None if found[0].sheet is None else _node_sheet(path, found), found, whole)
     files.arguments["name"] = path.stem
     return files
+
+
+def _node_table(source: Source) -> Table:
+    found = readings(source, "nodes")
+    if (table := find_table(found, NODE_COLUMNS, required=("node",))) is not None:
+        return table
+    if any({"from", "to"} <= set(map(title_key, row)) for row in _first_rows(found[0].head)):
+        raise InputError(
+            f"{found[0].head.name}: this is a table of lines, where one of nodes is needed. Nodes come first."
+        )
+    raise missing_header(found, NODE_COLUMNS, ("node",))
+
+
+def _node_sheet(path: Path, of_lines: list[Reading]) -> Table | None:
+    """The table of nodes in a workbook. One with a faulty header must not pass for none."""
+    sheets = readings(path, "nodes")
+    if len(sheets) == 1 and sheets == of_lines:
+        return None
+    if (table := find_table(sheets, NODE_COLUMNS, required=("node",))) is None:
+        if sheets[0].sheet == "nodes":
+            raise missing_header(sheets, NODE_COLUMNS, ("node",))
+        warn(f'{path}: no sheet has a column "node", so the nodes are those that the lines name, with no values.')
+    return table
 
 
 def _from_tables(nodes: Table | None, found: list[Reading], whole: list[str]) -> NetworkFiles:
@@ -203,11 +227,14 @@ def node_values(table: Table, whole: Collection[str]) -> dict[str, Any]:
     for key in ("power", "inertia", "damping"):
         if key in table and key not in whole:
             # These values mean nothing at a fixed node, so its cells may be empty.
-            for index in np.flatnonzero(~table.filled(key) & ~values["fixed"]).tolist():
-                raise table.error(index, f'the cell under "{key}" is empty, and it needs a number.')
-            values[key] = table.numbers(key, _DEFAULTS[key], units=PER_UNIT if key == "power" else None)
+            values[key] = table.numbers(key, _DEFAULTS[key], needed=~values["fixed"], units=UNITS[key])
     if "theta" not in whole:
-        values["theta"] = table.numbers("theta", 0.0, units=ANGLE)
+        values["theta"] = table.numbers("theta", 0.0, needed=False, units=UNITS["theta"])
+        # One angle alone is only a reference. Beside another, it drives a flow.
+        if values["theta"][values["fixed"]].any():
+            for index in np.flatnonzero(values["fixed"] & ~table.filled("theta"))[:1]:
+                row = table.body.numbers[index]
+                warn(f'{table.name}, row {row}: "theta" is empty and taken as 0, though other fixed nodes have one.')
     if table.filled("x").all() and table.filled("y").all():
         values["position"] = np.column_stack([table.numbers("x"), table.numbers("y")])
     elif table.filled("x").any() or table.filled("y").any():

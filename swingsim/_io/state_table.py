@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, listing, suggestion
 from swingsim._io.cells import Reading, Source, readings
 from swingsim._io.table import ANGLE, REMARKS, Table, cell_name, find_table, split_unit, title_key, under_header
@@ -43,6 +43,11 @@ def _unset(states: int, network: Network) -> dict[str, Floats]:
     return {quantity: np.full((states, len(network.nodes)), np.nan) for quantity in _UNITS}
 
 
+def _needed(quantity: str, network: Network) -> Bools:
+    """The nodes at which a quantity is part of the state. At the others its cell may be empty."""
+    return ~network.fixed & ((network.inertia > 0) | (quantity == "theta"))
+
+
 def _long(table: Table, network: Network) -> dict[str, Floats]:
     index = network._topology.index
     labels = table.names("state") if "state" in table else [""] * len(table)
@@ -57,7 +62,9 @@ def _long(table: Table, network: Network) -> dict[str, Floats]:
     values = _unset(len(states), network)
     for quantity, array in values.items():
         if quantity in table:
-            array[tuple(np.array(list(places)).T)] = table.numbers(quantity, units=_UNITS[quantity])
+            state, nodes = np.array(list(places)).T
+            needed = _needed(quantity, network)[nodes]
+            array[state, nodes] = table.numbers(quantity, needed=needed, units=_UNITS[quantity])
     return values
 
 
@@ -81,8 +88,10 @@ def _wide(found: list[Reading], network: Network) -> tuple[str, dict[str, Floats
         if columns.setdefault(meaning[:2], place) != place:
             raise InputError(f'{body.name}: columns "{header[columns[meaning[:2]]]}" and "{title}" say the same.')
     table = Table(body, header, {header[place]: place for place in columns.values()})
+    needed = {quantity: _needed(quantity, network) for quantity in _UNITS}
     for (quantity, node), place in columns.items():
-        values[quantity][:, node] = table.numbers(header[place]) * titles.factor(header[place])
+        values[quantity][:, node] = table.numbers(header[place], needed=needed[quantity][node])
+        values[quantity][:, node] *= titles.factor(header[place])
     return body.name, values
 
 

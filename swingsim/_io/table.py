@@ -26,9 +26,18 @@ Columns = Mapping[str, Sequence[str]]  # each known column, with its synonyms in
 # The units that a header may state, as in "frustration (deg)", and the factor that each takes.
 ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)
 PER_UNIT = {"pu": 1.0, "perunit": 1.0}
+# Those of the values of a network. An inertia in seconds is the constant H, and so is not among them.
+UNITS = {
+    **dict.fromkeys(("power", "coupling", "coupling_back", "r", "x"), PER_UNIT),
+    **dict.fromkeys(("theta", "frustration", "frustration_back"), ANGLE),
+    "inertia": PER_UNIT | dict.fromkeys(("pus^2/rad", "pus²/rad", "pus^2", "pus²", "s^2", "s²"), 1.0),
+    "damping": PER_UNIT | dict.fromkeys(("pus/rad", "pus", "s"), 1.0),
+}
 
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[\s_](p\.?u\.?|rad|deg|degrees?))", re.IGNORECASE | re.DOTALL)
+_BARE_UNITS = r"p\.?u\.?|rad|radians?|deg|degrees?|[kmg]w|ohms?|hz"
+_UNIT = re.compile(rf"(.+?)\s*(?:[(\[](.*)[)\]]|[\s_]({_BARE_UNITS}))", re.IGNORECASE | re.DOTALL)
 _LONGEST_TITLE = 200
+_OFTEN_ZERO = ("power", "inertia", "frustration", "r")
 REMARKS = {"comment", "comments", "description", "index", "label", "name", "note", "notes", "remark", "remarks"}
 _TRUE = {"true", "t", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
 _FALSE = {"false", "f", "no", "n", "", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}
@@ -75,20 +84,26 @@ class Table:
         return [names[cell] for cell in cells]
 
     def numbers(
-        self, column: str, default: ArrayLike | None = None, *, units: Mapping[str, float] | None = None
+        self,
+        column: str,
+        default: ArrayLike = np.nan,
+        *,
+        needed: ArrayLike = True,
+        units: Mapping[str, float] | None = None,
     ) -> Floats:
-        """Finite numbers. Empty cells take `default`, and are errors without one.
+        """Finite numbers. An empty cell is an error in the rows where one is `needed`, and `default` in the others.
 
         `units` maps the units that the header may state to their factors. Without it any unit passes.
         """
         cells, filled = self.text(column), self.filled(column)
-        values = np.zeros(len(cells))
-        if default is not None:
-            values[:] = default
-        elif not filled.all():
-            raise self.error(int(np.argmin(filled)), f'the cell under "{column}" is empty, and it needs a number.')
+        values = np.full(len(cells), default, float)
+        for index in np.flatnonzero(np.logical_and(needed, ~filled)).tolist():
+            advice = " Write 0 where there is none." * (column in _OFTEN_ZERO)
+            raise self.error(index, f'the cell under "{column}" is empty, and it needs a number.{advice}')
         if filled.any():
-            values[filled] = self._parsed(column, cells, np.flatnonzero(filled).tolist()) * self._factor(column, units)
+            title = self.header[self.places[column]]
+            factor = 1.0 if units is None or column.endswith(title) else unit_factor(self.name, title, units)
+            values[filled] = self._parsed(column, cells, np.flatnonzero(filled).tolist()) * factor
         return values
 
     def flags(self, column: str) -> Bools:
@@ -123,17 +138,6 @@ class Table:
     @cached_property
     def _notation(self) -> Notation:
         return Notation.of((cell for column in self.places for cell in self.text(column)), self.body.separator)
-
-    def _factor(self, column: str, units: Mapping[str, float] | None) -> float:
-        title = self.header[self.places[column]]
-        unit = split_unit(title)[1]
-        if units is None or not unit or column.endswith(title):
-            return 1.0
-        if unit not in units:
-            raise InputError(
-                f'{self.name}: column "{title}" must be in {next(iter(units))}. Convert it, and say so there.'
-            )
-        return units[unit]
 
 
 def read_table(source: Source, columns: Columns, *, required: Collection[str], role: str) -> Table:
@@ -217,6 +221,13 @@ def split_unit(title: str) -> tuple[str, str]:
     if len(title) > _LONGEST_TITLE or not (match := _UNIT.fullmatch(title)):
         return title, ""
     return match[1], re.sub(r"[\s.\-]", "", (match[2] or match[3] or "").lower())
+
+
+def unit_factor(name: str, title: str, units: Mapping[str, float]) -> float:
+    """The factor that the unit in a title calls for. `name` is that of the file."""
+    if (unit := split_unit(title)[1]) and unit not in units:
+        raise InputError(f'{name}: column "{title}" must be in {next(iter(units))}. Convert it, and say so there.')
+    return units.get(unit, 1.0)
 
 
 def title_key(title: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from swingsim._base.errors import InputError, suggestion, warn
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# How "surrogateescape" keeps the bytes that are not UTF-8.
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def as_path(value: object, expected: str) -> Path:
@@ -63,11 +66,23 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding not in (None, "utf-8-sig"):
             raise InputError(f"{path}, byte {error.start}: the file starts as {encoding} but is damaged.") from None
-    if b"\0" not in data:
+    if b"\0" in data:
+        raise InputError(f"{path}: this is not a text file.")
+    return _legacy_text(data, path, marked=encoding is not None)
+
+
+def _legacy_text(data: bytes, path: Path, *, marked: bool) -> str:
+    """Windows-1252, or UTF-8 into which some of it was pasted. Legacy text is seldom valid UTF-8 by chance."""
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if not marked and strays > len(text) - len(text.encode("ascii", errors="ignore")) - strays:
         warn(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
-    return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors="replace")
+    line = len(re.findall(r"\r*\n|\r", _STRAY.split(text, maxsplit=1)[0])) + 1
+    warn(f"{path}, line {line}: a byte is not UTF-8. It and any like it were read as Windows-1252.")
+    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

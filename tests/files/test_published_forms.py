@@ -117,7 +117,8 @@ GRAPHML = """<?xml version="1.0" encoding="UTF-16"?>
 
 
 def test_graphml_attributes_are_named_as_columns_are(read):
-    network = read(GRAPHML, "grid.graphml")
+    with pytest.warns(ss.SwingsimWarning, match='power is taken as 0 for 1 node: "a"'):
+        network = read(GRAPHML, "grid.graphml")
     assert network.nodes == ("b", "a")
     assert (network.power.tolist(), network.inertia.tolist(), network.coupling.tolist()) == ([0.5, 0], [2, 3], [4])
 
@@ -134,12 +135,44 @@ def test_a_network_survives_graphml(tmp_path):
     ("old", "new", "message"),
     [
         ("inertia", "intertia", 'Did you mean "inertia"'),
+        ('"Power"', '"power (MW)"', "must be in pu"),
         ("0.5", "half", 'power "half" is not a number'),
         (">3<", ">-3<", 'node "a" has negative inertia'),
         ("</graphml>", "", "not GraphML that can be read"),
         ("<graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml', "XML entities"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is taken as 0")
 def test_bad_graphml_is_refused(read, old, new, message):
     with pytest.raises(ss.InputError, match=f"grid.graphml.*{message}"):
         read(GRAPHML.replace(old, new), "grid.graphml")
+
+
+def test_degrees_in_graphml_are_converted(read):
+    graph = networkx.Graph([("a", "b", {"frustration_deg": 30.0})])
+    assert read("\n".join(networkx.generate_graphml(graph)), "g.graphml").frustration == pytest.approx([np.pi / 6])
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (networkx.DiGraph([(1, 2), (2, 3), (3, 1)]), "3 edges have no partner"),
+        (networkx.MultiGraph([(1, 2), (2, 1)]), "1 edge repeats an earlier one"),
+        (networkx.Graph([(1, 2, {"weight": 9.0}), (2, 3, {})]), 'coupling is taken as 1 for 1 edge: "2" to "3"'),
+        (networkx.Graph([(1, 2, {"x": 0.1}), (2, 3, {})]), "coupling is taken as 1 for 1 edge"),
+    ],
+)
+def test_what_graphml_may_not_mean_is_warned_of(read, graph, message):
+    with pytest.warns(ss.SwingsimWarning, match=message):
+        read("\n".join(networkx.generate_graphml(graph)), "g.graphml")
+
+
+@pytest.mark.parametrize("corner", ["", "nan", "n/a", "#DIV/0!", "about 0"])
+def test_a_matrix_that_lost_its_first_entry_does_not_pass_for_one_with_labels(read, corner):
+    with pytest.raises(ss.InputError, match="is not a number"):
+        read(f"{corner},1.5,0,2\n1.5,0,1,0\n0,1,0,3\n2,0,3,0\n")
+
+
+def test_labels_that_could_be_couplings_are_warned_of(read):
+    with pytest.warns(ss.SwingsimWarning, match="taken for the names"):
+        assert read(",5,0,2\n5,0,1,0\n0,1,0,3\n2,0,3,0\n").nodes == ("5", "0", "2")

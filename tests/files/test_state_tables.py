@@ -57,3 +57,14 @@ def test_a_frame_may_have_numbers_for_titles():
 def test_bad_states_are_refused(read, text, message):
     with pytest.raises(ss.InputError, match=f"starts.csv.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["node,theta,frequency\n1:1,0.5,\n7,2,3\ngrid,,\n", "1:1,7,grid,frequency:1:1,frequency:7\n0.5,2,,,3\n"]
+)
+def test_a_cell_may_be_empty_only_where_it_is_no_part_of_the_state(tmp_path, text):
+    (path := tmp_path / "starts.csv").write_text(text)
+    theta, frequency = read_states(path, NETWORK.replace(inertia=[0, 1, 0]))
+    assert (theta.tolist(), frequency.tolist()) == ([[0.5, 2, 0.25]], [[0, 3, 0]])
+    with pytest.raises(ss.InputError, match=r'row 2: the cell under "frequency.*" is empty'):
+        read_states(path, NETWORK.replace(inertia=1.0))

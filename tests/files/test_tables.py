@@ -188,7 +188,7 @@ def test_an_unknown_column_is_named(tmp_path):
         ("nodes", "0.5", "-0.5", 'nodes.csv, row 2: node "Zürich" has negative inertia'),
         ("nodes", "inertia", "damping", 'nodes.csv, row 3: node "7" has neither inertia nor damping'),
         ("nodes", "inertia", "intertia", 'nodes.csv: column "intertia" is not known. Did you mean "inertia"?'),
-        ("nodes", "power", "power_mw", 'column "power_mw" is not known. Did you mean "power"?'),
+        ("nodes", "power", "power_in", 'column "power_in" is not known. Did you mean "power"?'),
         ("nodes", "power", "P (MW)", 'column "P (MW)" must be in pu'),
         ("nodes", "inertia", "Power", 'nodes.csv: 2 columns are called "power"'),
         ("nodes", "true", "maybe", 'nodes.csv, row 4: fixed must be true or false, not "maybe"'),
@@ -197,6 +197,7 @@ def test_an_unknown_column_is_named(tmp_path):
         ("lines", LINES, 'from,to,note\n7,Zürich,"old\n7,New York,"new"', "lines.csv, row 2: a quotation mark is left"),
         ("nodes", NODES, "", "nodes.csv: the file is empty"),
         ("nodes", NODES, "node,power\n", "nodes.csv: there are no rows below the header"),
+        ("nodes", NODES, LINES, "nodes.csv: this is a table of lines"),
         ("lines", LINES, NODES, "lines.csv: this is a table of nodes"),
     ],
 )
@@ -262,3 +263,41 @@ def test_garbled_files_give_a_network_or_an_error_that_names_a_file(tmp_path, se
                 assert ".csv" in str(error), data
             else:
                 assert np.isfinite(network.coupling).all()
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_stray_byte_leaves_the_rest_of_a_file_utf8(tmp_path, mark):
+    with pytest.warns(ss.SwingsimWarning, match="nodes.csv, line 5: a byte is not UTF-8"):
+        assert_is_the_sample(read(tmp_path, mark + NODES.encode() + b"# at 20\xb0C\n"))
+
+
+def test_cells_that_mean_nothing_may_be_empty(tmp_path):
+    nodes = "node,power,inertia,damping,fixed,theta\na,0.5,1,0.1,,\nb,,,,true,\n"
+    network = read(tmp_path, nodes, "from,to,coupling,coupling_back\na,b,2,\na,b,3,4\n")
+    assert (network.theta.tolist(), network.coupling_back.tolist()) == ([0, 0], [2, 4])
+    with pytest.warns(ss.SwingsimWarning, match='row 3: "theta" is empty and taken as 0'):
+        read(tmp_path, nodes + "c,,,,true,0.3\n", "from,to\na,b\na,c\n")
+
+
+@pytest.mark.parametrize(("old", "new"), [("power", "p_mw"), ("inertia", "inertia (s)"), ("inertia", "M [kg m^2]")])
+def test_a_unit_that_needs_a_base_is_refused(tmp_path, old, new):
+    with pytest.raises(ss.InputError, match="must be in pu"):
+        read(tmp_path, NODES.replace(old, new))
+
+
+def test_a_sheet_of_nodes_is_never_dropped_silently(tmp_path):
+    def workbook(sheet):
+        with pd.ExcelWriter(tmp_path / "grid.xlsx") as book:
+            pd.DataFrame({"Knoten": ["a", "b"], "power": [1, -1]}).to_excel(book, sheet_name=sheet, index=False)
+            pd.DataFrame({"from": ["a"], "to": ["b"]}).to_excel(book, sheet_name="lines", index=False)
+        return tmp_path / "grid.xlsx"
+
+    with pytest.raises(ss.InputError, match='sheet "nodes": the header needs "node"'):
+        ss.read_network(workbook("nodes"))
+    with pytest.warns(ss.SwingsimWarning, match='no sheet has a column "node"'):
+        ss.read_network(workbook("Knoten"))
+
+
+def test_a_frustration_that_looks_like_degrees_is_warned_of(tmp_path):
+    with pytest.warns(ss.SwingsimWarning, match="lines.csv: a frustration of 15 is taken as radians"):
+        read(tmp_path, "node\na\nb\n", "from,to,phi\na,b,15\n")

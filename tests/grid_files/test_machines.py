@@ -20,8 +20,8 @@ def test_a_dyr_file_gives_classical_machines_on_the_system_base(samples):
     assert_allclose(found.impedance, np.array([0.25j, 0.004 + 0.31j, 0.27j]) / base)
     assert found.notes == (
         "Reduced 1 GENROU, 1 GENSAL to the classical model, with H, D and X'd.",
-        "Ignored 1 exciter: 1 SEXS.",
-        "Ignored 1 governor: 1 TGOV1.",
+        "Ignored 1 exciter in five.dyr: 1 SEXS.",
+        "Ignored 1 governor in five.dyr: 1 TGOV1.",
     )
 
 
@@ -74,7 +74,8 @@ def test_doubtful_source_impedances_are_reported(read, edited, source, impedance
         ("9 'GENCLS' 1 3 0 /", "that the case does not have: 9:1"),
         ("1 'GENCLS' '1 ' 3 0 /", "last record of 1 machine"),
         ("1 'GENCLS' 1 0.01 0 /", "suggests a wrong MBASE"),
-        ("1 'USRMDL' 1 'GENXYZ' 1 1 0 2 0 0 3 0 /", "Ignored 1 machine model: 1 GENXYZ"),
+        ("1 'USRMDL' 1 'GENXYZ' 1 1 0 2 0 0 3 0 /", "Ignored 1 machine model in machines.dyr: 1 GENXYZ"),
+        ("3 'IEELAL' * 1 0 0 1 0 0 0 0 1 0 0 2 0 0 /", "Ignored 1 load model in machines.dyr: 1 IEELAL"),
     ],
 )
 def test_doubtful_records_are_reported(read, edited, record, note):

@@ -79,6 +79,15 @@ def test_a_long_complex_correction_table_runs_over_lines(read):
     assert grid.branches.impedance[1] == pytest.approx(0.1j * (8 + 0.5j))
 
 
+@pytest.mark.parametrize(("zcod", "pairs"), [(0, [0.11j, 0.2j, 0.15j]), (1, [0.15j, 0.2j, 0.14j])])
+def test_a_correction_acts_on_a_winding_or_on_a_pair_of_them(read, zcod, pairs):
+    """The factor is 1.5, on winding 1 with its leg of 0.02, or on the pair 1-2 with its 0.1."""
+    head = f"1,2,3,'T',1,1,1,0,0,2,'',1,1,1,0,1,0,1,0,1,'',{zcod}\n0,0.1,100,0,0.2,100,0,0.14,100\n"
+    text = of_version(34).replace("1,2,0,'T',1,1,1,0,0,2,'',1\n0,0.1\n", head).replace("33,4\n1", "33,4\n1\n1")
+    legs = read(text.replace("2,'B',230,1", "2,'B',230,1\n3,'C',20,1"), ".raw").branches.impedance[-3:]
+    assert_allclose(legs + np.roll(legs, -1), pairs)
+
+
 def test_a_correction_table_of_angles(read, edited):
     text = edited("five.raw", T2, T2.replace("33,0", "33,1"), "0 / impedance", "1,-30,2,0,1,30,3\n0 / impedance")
     assert read(text, ".raw").branches.impedance[-1] == pytest.approx((0.002 + 0.06j) * 1.2)

@@ -27,6 +27,7 @@ _MACHINES = {
 }
 # These only word the note. A model that none of them matches is still reported, by its name.
 _FAMILIES = {
+    "load model": r"(IEEL|LDFR|CLOD|CIM[56W]|CMLD|EXTL|ACMT)\w*(BL|OW|ZN|AR|AL)",
     "exciter": r"ES[ADS][CT]|EX|SEXS|SCRX|IEEE[TX]|IEET|IEEX|(AC|DC|ST)\d+[A-C]$|URST|REXS|BBSEX",
     "governor": r".*GOV|IEEEG|IEESGO|GAST|WSIEG|WSHY|CRCMGV|URGS",
     "stabilizer": r"PSS|STAB|IEEEST|IEE2ST|ST2CUT",
@@ -55,7 +56,7 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
         raise _no_machines(grid, path, unknown, ignored)
     reduced = Counter(data.model for data in by_row.values() if data.model != "GENCLS")
     notes = [f"Reduced {_tally(reduced)} to the classical model, with H, D and X'd."] if reduced else []
-    notes += _ignored_notes(ignored)
+    notes += _ignored_notes(ignored, path)
     notes += note_on("Ignored the data of {} that the case does not have", "machine", unknown)
     notes += note_on("Used the last record of {} with several", "machine", dict.fromkeys(repeated))
     return with_machines(grid, by_row, notes)
@@ -101,12 +102,15 @@ def _tally(models: Counter[str]) -> str:
     return listing(f"{count:,} {model}" for model, count in models.most_common())
 
 
-def _ignored_notes(ignored: Counter[str]) -> list[str]:
+def _ignored_notes(ignored: Counter[str], path: Path) -> list[str]:
     by_family: dict[str, Counter[str]] = defaultdict(Counter)
     for model, count in ignored.items():
         family = next((family for family, pattern in _FAMILIES.items() if re.match(pattern, model)), "other record")
         by_family[family][model] = count
-    return [f"Ignored {counted(models.total(), family)}: {_tally(models)}." for family, models in by_family.items()]
+    return [
+        f"Ignored {counted(models.total(), family)} in {path.name}: {_tally(models)}."
+        for family, models in by_family.items()
+    ]
 
 
 def _no_machines(grid: Grid, path: Path, unknown: list[str], ignored: Counter[str]) -> InputError:
