@@ -1,6 +1,6 @@
 """The summary and the figures of a capacity study."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ENDS = {
-    "fold": "a fold, beyond which the state does not exist",
+    "fold": "the state ceases to exist",
     "oscillation": "an oscillation starts to grow",
     "branch-point": "another branch crosses, and the state turns unstable",
     "stalled": "the continuation stalled",
@@ -32,7 +32,8 @@ def summarize(result: xr.Dataset) -> Summary:
         return Summary(finding="No stable state was found at any load.", tables={"branches": table})
     best = stable.loc[stable["upper_limit"].idxmax()]
     limit = f"{best['upper_limit']:.5g} times the given powers"
-    finding = f"The state of winding {best['winding']} is stable up to {limit}."
+    start = f"from {best['lower_limit']:.5g} " if best["lower_limit"] > 0 else ""
+    finding = f"The state of winding {best['winding']} is stable {start}up to {limit}."
     if len(stable) > 1:
         now = int(((stable["lower_limit"] <= 1) & (stable["upper_limit"] >= 1)).sum())
         finding = (
@@ -67,15 +68,16 @@ def plot(result: xr.Dataset) -> "Figure":
     axes, handles = figure.subplots(), []
     rows = pd.Index(result["node"].values)
     start, end = (rows.get_indexer(result[name].values) for name in ("line_from", "line_to"))
-    for branch, colour in enumerate(shared.colours_of(result)):
+    widths = _widths(result["upper_limit"].values[:, None])
+    for branch, (colour, width) in enumerate(zip(shared.colours_of(result), widths, strict=True)):
         own = result.isel(branch=branch).dropna("point", subset=["branch_load"])
         load, theta = own["branch_load"].values, own["theta"].values
         widest = np.abs(np.angle(np.exp(1j * (theta[:, start] - theta[:, end])))).max(axis=1)
-        axes.plot(load, widest, "--", color=colour, linewidth=1.2)
-        handles += axes.plot(load, np.where(own["margin"] > 0, widest, np.nan), color=colour, linewidth=2)
+        axes.plot(load, widest, color=colour, **_dashed(width))
+        handles += axes.plot(load, np.where(own["margin"] > 0, widest, np.nan), color=colour, linewidth=width)
         for side, at in (("lower_end", 0), ("upper_end", -1)):
             if marker := _MARKERS.get(own[side].item()):
-                axes.plot(load[at], widest[at], marker, color=colour, markersize=6)
+                axes.plot(load[at], widest[at], marker, color=colour, markersize=width + 4.5)
     if result["upper_limit"].isnull().all():
         shared.say_nothing_found(axes, "No stable state was found at any load")
     axes.axvline(1.0, color=GREY, linewidth=0.8, linestyle=":")
@@ -96,13 +98,14 @@ def plot_sweep(result: xr.Dataset) -> "Figure":
     figure = new_figure(8.0, 5.0)
     axes, handles, at = figure.subplots(), [], line[along].values
     shade = min(0.12, 1.0 / max(line.sizes["branch"], 1))
-    for branch, colour in enumerate(shared.colours_of(line)):
+    widths = _widths(line["upper_limit"].transpose("branch", along).values)
+    for branch, (colour, width) in enumerate(zip(shared.colours_of(line), widths, strict=True)):
         lower, upper = (line[name].isel(branch=branch).values for name in ("lower_limit", "upper_limit"))
         axes.fill_between(at, lower, upper, color=INK, alpha=shade, linewidth=0)
-        handles += axes.plot(at, upper, "o-", color=colour, markersize=2.5, linewidth=1.6)
+        handles += axes.plot(at, upper, "o-", color=colour, markersize=width + 1, linewidth=width)
         opens = lower > 0
         edge = opens | np.r_[opens[1:], False] | np.r_[False, opens[:-1]]
-        axes.plot(at, np.where(edge, lower, np.nan), "o--", color=colour, markersize=2.5, linewidth=1.2)
+        axes.plot(at, np.where(edge, lower, np.nan), "o", color=colour, markersize=width + 1, **_dashed(width))
     if line["upper_limit"].isnull().all():
         shared.say_nothing_found(axes, "No stable state was found at any load")
     shared.legend(axes, handles[: shared.MOST_IN_LEGEND], shared.winding_names(line)[: shared.MOST_IN_LEGEND])
@@ -111,6 +114,20 @@ def plot_sweep(result: xr.Dataset) -> "Figure":
     title = f"Existence regions{held}: the darker, the more stable states"
     tidy(axes, x=shared.label_of(line, along, along), y=_LOAD, title=title)
     return figure
+
+
+def _widths(limits: np.ndarray) -> np.ndarray:
+    """Line widths from the limits (branch, point). Mirror images coincide, so each shows around the later ones."""
+    widths = np.full(len(limits), 1.6)
+    for branch, own in enumerate(limits):
+        covering = np.isclose(limits[branch + 1 :], own, rtol=2e-3).sum(axis=1) > np.isfinite(own).sum() / 2
+        widths[branch] += 2.4 * min(int(covering.sum()), 3)
+    return widths
+
+
+def _dashed(width: float) -> dict[str, Any]:
+    """Dashes of one length at any width, so that those of coinciding lines lie on each other."""
+    return {"linewidth": 0.75 * width, "linestyle": (0, (8 / width, 4 / width))}
 
 
 def _branches(result: xr.Dataset) -> pd.DataFrame:
@@ -125,4 +142,10 @@ def _ends_met(result: xr.Dataset) -> list[str]:
 
 def _notes(result: xr.Dataset) -> tuple[str, ...]:
     ends = "; ".join(f"{name}: {_ENDS[name]}" for name in _ends_met(result))
-    return (*([f"How branches end. {ends}."] if ends else []), *shared.cycle_note(result))
+    notes = [f"How branches end. {ends}."] if ends else []
+    if shared.is_grid(result):
+        notes.append(
+            "The factor acts at fixed voltages, so a voltage collapse may come sooner. In the classical model it "
+            "scales the machines' powers and not the loads, which are part of the couplings."
+        )
+    return (*notes, *shared.cycle_note(result))

@@ -58,11 +58,17 @@ def legend(axes: "Axes", handles: list[Any], labels: list[str], title: str = "wi
         axes.legend(handles, [plain(text) for text in labels], title=title, frameon=False, fontsize=8, **place)
 
 
+def without_rounding(frequency: Any) -> Any:
+    """Frequencies in which the rounding error of a zero reads as 0."""
+    return np.where(np.abs(frequency) < 1e-12, 0.0, frequency)
+
+
 def state_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each state."""
     columns = {"state": np.arange(result.sizes["state"]), "winding": winding_names(result)}
     names = ("sync_frequency", "cohesive", "margin", "stability", "growth_rate", "losses")
     table = pd.DataFrame(columns | {name: result[name].values for name in names})
+    table["sync_frequency"] = without_rounding(table["sync_frequency"])
     return table.rename(columns={"margin": "margin_rad"})
 
 
@@ -84,8 +90,16 @@ def search_sentence(result: xr.Dataset) -> str:
         return "Only the cells given were solved, so there may be other states."
     if np.isnan(box):
         return f"Newton's method tried {tried}; there may be other states."
-    size = f"{box:,.0f}" if box < 1e6 else f"{box:.1e}" if np.isfinite(box) else "over 1e308"
-    return f"The search is not complete: {tried} tried, and {size} can hold a cohesive state."
+    return f"The search is not complete: it tried {tried}, and {_large_count(box)} could hold a cohesive state."
+
+
+def _large_count(count: float) -> str:
+    if count < 1e6:
+        return f"{count:,.0f}"
+    for unit, word in ((1e6, "million"), (1e9, "billion"), (1e12, "trillion")):
+        if count < 999.5 * unit:
+            return f"about {count / unit:.3g} {word}"
+    return f"over 10^{int(np.log10(min(count, 1e308)))}"
 
 
 def sweep_lines(result: xr.Dataset) -> tuple[str, xr.Dataset, str]:

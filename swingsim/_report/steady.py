@@ -35,8 +35,8 @@ _MOST_NODES_DRAWN = 400
 def summarize(result: xr.Dataset) -> Summary:
     verdicts = result["cell_verdict"].values
     facts: dict[str, object] = {
-        "cells_with_a_state": int((verdicts == "state").sum()),
-        "cells_with_none": int((verdicts == "none").sum()),
+        "cells_tried": len(verdicts),
+        "cells_with_no_cohesive_state": int((verdicts == "none").sum()),
         "cells_undecided": int((verdicts == "undecided").sum()),
         "search_complete": bool(result["complete"]),
     }
@@ -164,7 +164,8 @@ def _count(result: xr.Dataset) -> str:
     kinds, counts = np.unique(result["stability"].values, return_counts=True)
     words = {"unknown": "of unknown stability"}
     stability = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in zip(kinds, counts, strict=True))
-    return f"Found {counted(total, 'steady state')}: {cohesive} cohesive; {stability}."
+    inside = f"{cohesive or 'none'} {'are' if cohesive > 1 else 'is'} cohesive"
+    return f"Found {counted(total, 'steady state')} ({stability}), of which {inside}."
 
 
 def _inertia_note(result: xr.Dataset) -> tuple[str, ...]:
@@ -205,7 +206,9 @@ def _modes(result: xr.Dataset) -> pd.DataFrame:
             key: factor * first["mode_frequency"].values[real],
             "damping_ratio": first["mode_damping_ratio"].values[real],
             "leading_nodes": [
-                ", ".join(f"{names[node]} ({own[node]:.0%})" for node in nodes if own[node] > 0)
+                ", ".join(
+                    f"{names[node]} ({own[node]:.{0 if own[node] >= 0.01 else 2}%})" for node in nodes if own[node] > 0
+                )
                 for own, nodes in zip(shares, leading, strict=True)
             ],
         }

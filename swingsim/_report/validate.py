@@ -88,11 +88,15 @@ def _count(result: xr.Dataset) -> str:
     left = np.isin(outcomes, ("locked", "drifting", "oscillating")).any(axis=1)
     near = np.isin(outcomes, ("stayed", "returned")).all(axis=1) & ~returned
     real = result["stability"].values != ""
+    predicted, measured = result["growth_rate"].values, result["measured_growth_rate"].values
+    unsettled = ~(returned | near | left) & real
+    decaying = unsettled & (np.abs(measured - predicted) < -0.1 * predicted) & (outcomes != "failed").all(axis=1)
     groups = {
         "returned to {}": returned,
         "stayed near {}, with nothing to damp them": near,
         "left {}": left & real,
-        "had not settled around {}": ~(returned | near | left) & real,
+        "were decaying towards {} at the predicted rate when they were stopped": decaying,
+        "had not settled around {}": unsettled & ~decaying,
     }
     parts = [text.format(counted(int(own.sum()), "state")) for text, own in groups.items() if own.any()]
     sentences = [f"Kicked runs {', and '.join(parts)}."] if parts else []
@@ -118,17 +122,18 @@ def _inertia_sentences(result: xr.Dataset) -> list[str]:
 
 
 def _states(result: xr.Dataset) -> pd.DataFrame:
-    names = {
-        "stayed": "stayed",
-        "returned": "returned",
-        "sync_frequency": "sync_frequency",
-        "measured_frequency": "measured_sync_frequency",
-        "growth_rate": "growth_rate",
-        "measured_rate": "measured_growth_rate",
-        "critical_inertia_factor": "critical_inertia_factor",
-    }
+    names = (
+        "stayed",
+        "returned",
+        "sync_frequency",
+        "measured_sync_frequency",
+        "growth_rate",
+        "measured_growth_rate",
+        "critical_inertia_factor",
+    )
     table = shared.state_table(result)[["state", "winding", "cohesive"]]
-    return table.assign(**{column: result[name].values for column, name in names.items()})
+    table = table.assign(**{name: result[name].values for name in names})
+    return table.assign(**{name: shared.without_rounding(table[name]) for name in names if "frequency" in name})
 
 
 def _destination(run: xr.Dataset) -> dict[str, object]:
@@ -137,7 +142,7 @@ def _destination(run: xr.Dataset) -> dict[str, object]:
     return {
         "outcome": run["run_outcome"].item(),
         "reached_winding": winding_text(winding) if locked else "",
-        "reached_frequency": round(float(run["run_sync_frequency"]), 9) + 0.0,
+        "reached_sync_frequency": round(float(run["run_sync_frequency"]), 9) + 0.0,
     }
 
 

@@ -37,7 +37,7 @@ def trace_branch(network: Network, curve: Curve, winding: Ints) -> Branch:
         if not root.converged or not np.array_equal(network.winding(root.theta), winding):
             continue
         theta = gauged(network, root.theta)
-        found = spectrum(network, theta)
+        found = spectrum(network, theta, count=1)
         if not found.may_last:
             absence = "unstable"
             continue

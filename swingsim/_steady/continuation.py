@@ -153,7 +153,7 @@ class Curve:
         return cohesion_margin(self._network, point.theta) - 2 * EDGE
 
     def _spectrum(self, point: Point) -> Spectrum:
-        found = spectrum(self._network, point.theta)
+        found = spectrum(self._network, point.theta, count=1)
         return found._replace(eigenvalues=found.eigenvalues[:1])
 
     def _differences(self, theta: Floats) -> Floats:

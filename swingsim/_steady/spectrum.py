@@ -12,6 +12,8 @@ from swingsim._steady.linearization import Linearization
 # All eigenvalues are computed up to the first size, and up to the second where the sparse search leaves a doubt.
 _DENSE_SIZE = 700
 _FALLBACK_SIZE = 3000
+# Where only the rightmost is wanted, the search is the quicker from this size on.
+_DENSE_SIZE_FOR_ONE = 250
 
 
 class Stability(NamedTuple):
@@ -53,7 +55,8 @@ def spectrum(network: Network, theta: Floats, *, count: int = 6) -> Spectrum:
     """The eigenvalues at a locked state. On a large network, `count` near zero and those that decide its stability."""
     linear = Linearization(network, theta)
     affordable = linear.size <= _FALLBACK_SIZE
-    if linear.size > _DENSE_SIZE and not (affordable and (prefers_dense(linear.model) or count > linear.size / 10)):
+    dense_size = _DENSE_SIZE_FOR_ONE if count == 1 else _DENSE_SIZE
+    if linear.size > dense_size and not (affordable and (prefers_dense(linear.model) or count > linear.size / 10)):
         found = sparse_spectrum(linear, count, budget=40 if affordable else 120)
         if found.sharp or not affordable:
             return found

@@ -86,3 +86,12 @@ def test_without_damping_the_limits_are_those_of_keeping_in_step():
 def test_powers_that_drive_no_flow_are_refused(power):
     with pytest.raises(ss.InputError, match="no load to scale"):
         ss.capacity(ss.ring(5, power=power))
+
+
+@pytest.mark.parametrize(("winding", "frustration", "end"), [(0, 0.05, "fold"), (10, 0.3, "oscillation")])
+def test_the_limit_of_a_larger_network_is_where_a_full_spectrum_puts_it(winding, frustration, end):
+    network = ss.ring(130, power={1: 1.0, 40: -1.0}, frustration=frustration, inertia=3.0)
+    limits = ss.capacity(network, windings=[winding]).isel(branch=0).dropna("point", subset=["branch_load"])
+    assert limits["upper_end"] == end
+    theta, load = limits["theta"].values[-1], float(limits["upper_limit"])
+    assert stability(network.replace(power=load * network.power), theta).growth_rate == pytest.approx(0, abs=1e-7)

@@ -20,7 +20,7 @@ def drawn(result, view=None):
 def test_steady_states_in_words_and_pictures():
     result = ss.steady_states(RING, history=True)
     summary = ss.summarize(result)
-    assert summary.finding.startswith("Found 2 steady states: 2 cohesive; 2 stable. Every cell")
+    assert summary.finding.startswith("Found 2 steady states (2 stable), of which 2 are cohesive. Every cell")
     assert summary.tables["states"]["winding"].tolist() == ["0", "+1"]
     assert summary.facts["contraction_widest_gamma_rad"] == result["widest_gamma"]
     # The cycle runs anticlockwise in the drawing, and a positive winding carries its flow along the cycle.
@@ -64,3 +64,24 @@ def test_the_layout_is_repeatable_and_keeps_nodes_apart(size):
     place = positions(star)
     np.testing.assert_array_equal(place, positions(star))
     assert len(np.unique(place.round(6), axis=0)) == size
+
+
+def test_of_two_branches_that_coincide_the_lower_is_wider():
+    mirrored = ss.ring(12, power={1: 1.0, 7: -1.0})
+    lines = drawn(ss.sweep(ss.capacity, mirrored, {"frustration": [0.0, 0.1]}, windings=[0, 1, -1])).axes[0].lines
+    alone, lower, upper = (line.get_linewidth() for line in lines[::2])
+    assert lower > 2 * upper and upper == alone
+
+
+def test_a_large_box_of_cells_is_counted_in_words():
+    with pytest.warns(ss.SwingsimWarning, match="budget"):
+        result = ss.steady_states(RING, max_cells=1)
+    for size, words in ((3.14e10, "about 31.4 billion"), (9.999e8, "about 1 billion"), (np.inf, "over 10^308")):
+        assert f"1 cell, and {words} could" in ss.summarize(result.assign(box_size=size)).finding
+
+
+def test_runs_that_were_stopped_on_their_way_back_are_told_from_others():
+    with pytest.warns(ss.SwingsimWarning, match="had not settled"):
+        result = ss.validate(RING, windings=[0], kicks=1, t_max=2.0)
+    assert "decaying towards 1 state at the predicted rate" in ss.summarize(result).finding
+    assert "had not settled" in ss.summarize(result.assign(measured_growth_rate=-result["growth_rate"])).finding
