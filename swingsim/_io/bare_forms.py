@@ -123,6 +123,8 @@ def _matrix_lines(body: Cells, names: list[str], places: list[int]) -> Lines:
     for row, name in enumerate(names):
         if names.index(name) != row:
             raise body.error(row, f'node "{name}" is listed twice.')
+    if np.triu(matrix).any() != np.tril(matrix).any():
+        warn(f"{body.name}: one triangle of the matrix is 0, so each line couples one way only. If not, fill in both.")
     values = matrix_arguments(matrix, range(len(names)), {})
     ends = values.pop("lines")
     del values["nodes"]

@@ -176,3 +176,8 @@ def test_a_matrix_that_lost_its_first_entry_does_not_pass_for_one_with_labels(re
 def test_labels_that_could_be_couplings_are_warned_of(read):
     with pytest.warns(ss.SwingsimWarning, match="taken for the names"):
         assert read(",5,0,2\n5,0,1,0\n0,1,0,3\n2,0,3,0\n").nodes == ("5", "0", "2")
+
+
+def test_half_a_matrix_is_warned_of(read):
+    with pytest.warns(ss.SwingsimWarning, match="each line couples one way only"):
+        assert not read("0,1,0,2\n0,0,1,0\n0,0,0,3\n0,0,0,0\n").coupling_back.any()
