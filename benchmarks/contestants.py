@@ -121,8 +121,11 @@ def _field(net: ss.Network, xp: object, add_at_nodes: Callable) -> tuple[Callabl
     return field, disagreement, size * (1 + inertial)
 
 
-def diffrax(work: Workload, tolerance: float, batch: int = 0) -> Run:
-    """Tsit5 under `vmap`, with an event that ends a run when it has locked."""
+def diffrax(work: Workload, tolerance: float) -> Run:
+    """Tsit5 under `vmap`, with an event that ends a run when it has locked.
+
+    Every lane waits for the slowest, so on a network the fastest batch is one of a single run.
+    """
     import diffrax as dx
     import jax
     import jax.numpy as jnp
@@ -130,7 +133,7 @@ def diffrax(work: Workload, tolerance: float, batch: int = 0) -> Run:
     jax.config.update("jax_enable_x64", True)
     size = len(work.network.nodes)
     field, disagreement, width = _field(work.network, jnp, lambda values, at: jax.ops.segment_sum(values, at, size))
-    batch = batch or (256 if size == 2 else 8)
+    batch = 256 if size == 2 else 1
 
     def solve(y: jax.Array, spread: jax.Array) -> tuple[jax.Array, jax.Array]:
         solution = dx.diffeqsolve(

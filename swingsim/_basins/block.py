@@ -14,7 +14,7 @@ import numpy as np
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._basins import motion
 from swingsim._basins.capture import Captor
-from swingsim._basins.catalogue import Bounds, Catalogue
+from swingsim._basins.catalogue import Bounds, Catalogue, Entry
 from swingsim._basins.outcomes import Outcome, Tally, empty_tally
 from swingsim._dynamics.ensemble.choice import MAX_STEPS, make_engine
 from swingsim._dynamics.solver import Solver
@@ -59,8 +59,8 @@ def round_length(steps: int) -> int:
 
 
 def is_audited(number: Ints) -> Bools:
-    """The samples that run on to t_max after the heuristic would stop them: 1 in 32, and fewer in large studies."""
-    return (number + 1) * 0.6180339887498949 % 1 < 64 / np.maximum(number, 2048)
+    """The samples that run on to t_max after the heuristic would stop them: many of the first, then ever fewer."""
+    return number * 0.6180339887498949 % 1 < np.maximum(4 / (number + 4), 64 / np.maximum(number, 2048))
 
 
 class _Block:
@@ -104,6 +104,10 @@ class _Block:
             windows = self._history.windows(self._runs, self._sample, chosen)
             assert windows is not None
             steady = motion.drifts_steadily(self._engine, windows)
+            if self._runs.peak_frequency is not None:
+                # A pace that is steady within a percent can still creep over a bound that is as close.
+                closeness = self._runs.peak_frequency[chosen] / self._job.bounds.frequency
+                steady &= (closeness > 1) | (closeness < 0.95)
             audited = is_audited(self._tally.start + self._sample[chosen])
             if (kept := steady & audited).any():
                 patterns = motion.slip_patterns(self._engine, windows.select(kept))
@@ -115,7 +119,7 @@ class _Block:
     def _finish(self, ended: Ints) -> None:
         """Decide runs that have reached t_max."""
         for entry, caught in self._captor.by_known(self._runs, ended):
-            self._close(caught, entry.outcome)
+            self._close_at_end(caught, entry)
         ended = ended[self._open[ended]]
         windows = self._history.windows(self._runs, self._sample, ended) if len(ended) else None
         slipping = steady = np.zeros(len(ended), bool)
@@ -126,7 +130,7 @@ class _Block:
             run = ended[place : place + 1]
             found, held = self._captor.by_newton(self._runs, int(run[0]))
             if held and not isinstance(found, str):
-                self._close(run, found.outcome)
+                self._close_at_end(run, found)
             elif not slipping[place]:
                 decay_rate = np.inf if isinstance(found, str) else -found.outcome.growth_rate
                 own = None if windows is None else windows.select(np.array([place]))
@@ -137,7 +141,19 @@ class _Block:
         if windows is not None:
             slipping = slipping & self._open[ended]
             self._close_drifting(ended[slipping], windows.select(slipping))
-        self._close(ended[self._open[ended]], Outcome("undecided"))
+            if (drifting := slipping & ~self._open[ended]).any():
+                self._tally.events["drift_unclear"] += int(
+                    motion.is_unclear(self._engine, windows.select(drifting)).sum()
+                )
+        undecided = ended[self._open[ended]]
+        self._close(undecided, Outcome("undecided"))
+        if self._tally.survived is not None:
+            self._tally.events["may_cross"] += int(self._tally.survived[self._sample[undecided]].sum())
+
+    def _close_at_end(self, which: Ints, entry: Entry) -> None:
+        self._close(which, entry.outcome)
+        if self._engine.watch:
+            self._tally.events["may_cross"] += self._captor.may_cross(entry, self._runs, which)
 
     def _close_drifting(self, which: Ints, windows: motion.Windows) -> int:
         if not len(which):

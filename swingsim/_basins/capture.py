@@ -50,7 +50,12 @@ class Captor:
         found = self._catalogue.discover(positions.theta[:, 0])
         if isinstance(found, str) or found not in self._catalogue.entries(float(positions.cell[0])):
             return found, False
-        return found, bool(self._catalogue.captured(found, positions, np.zeros(1, np.int64), np.inf)[0])
+        return found, bool(self._catalogue.captured(found, positions, np.zeros(1, np.int64), np.inf, safely=False)[0])
+
+    def may_cross(self, entry: Entry, runs: Runs, captured: Ints) -> int:
+        """At t_max: how many of the runs that `entry` has captured have kept within the bounds, but may not always."""
+        positions = self._catalogue.positions(runs.select(captured))
+        return int((~self._catalogue.captured(entry, positions, np.arange(len(captured)), np.inf, safely=True)).sum())
 
     def _test(self, runs: Runs, sample: Ints, among: Ints, cost: float, *, guess: bool) -> Captures:
         # A few hundred runs at a time keep the arrays in cache.
@@ -85,5 +90,5 @@ class Captor:
     def _split(self, entry: Entry, positions: Positions, group: Ints, cost: float) -> tuple[Ints, Ints]:
         if not len(group):
             return group, group
-        held = self._catalogue.captured(entry, positions, group, cost)
+        held = self._catalogue.captured(entry, positions, group, cost, safely=cost < np.inf)
         return group[held], group[~held]

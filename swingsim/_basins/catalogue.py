@@ -19,6 +19,7 @@ from swingsim._dynamics.ensemble.engine import Engine
 from swingsim._dynamics.ensemble.runs import Runs
 from swingsim._dynamics.ensemble.scales import generic_vector
 from swingsim._network.angles import TURN, wrap
+from swingsim._network.network import Network
 from swingsim._steady.cohesion import line_differences
 from swingsim._steady.cross_check import cross_check
 from swingsim._steady.newton import LockedState, polish
@@ -66,6 +67,12 @@ class Positions(NamedTuple):
     peaks: tuple[Floats, Floats] | None
 
 
+def stands_at_pi(network: Network, theta: Floats) -> bool:
+    """Whether a line of some cycle is in antiphase, which puts the angles on the edge between winding cells."""
+    here, there, _ = network._basis.steps
+    return bool((np.abs(wrap(theta[here] - theta[there])) > np.pi - 1e-8).any())
+
+
 class Catalogue:
     """Threads may share one."""
 
@@ -101,15 +108,15 @@ class Catalogue:
     def entries(self, cell: float) -> list[Entry]:
         return list(self._cells[cell].entries) if cell in self._cells else []
 
-    def captured(self, entry: Entry, positions: Positions, which: Ints, cost: float) -> Bools:
-        """Which of these runs are certain to reach `entry`, and to cross no bound that they have not yet crossed.
+    def captured(self, entry: Entry, positions: Positions, which: Ints, cost: float, *, safely: bool) -> Bools:
+        """Which of these runs are certain to reach `entry`. `safely` adds that their survival is decided too.
 
-        `cost` is the price of taking one of them further. It is infinite at t_max, where the watch ends.
+        `cost` is the price of taking one of them further. It is infinite at t_max.
         """
         deviation = self._deviation(entry, positions, which)
         held = np.zeros(len(which), bool)
         room = None
-        if positions.peaks is not None and cost < np.inf:
+        if positions.peaks is not None and safely:
             frequency, angle = (peaks[which] for peaks in positions.peaks)
             room = (frequency > self._bounds.frequency) | (angle > self._bounds.angle)
 
@@ -134,6 +141,9 @@ class Catalogue:
         if (state := polish(network, wrap(theta))) is None:
             return "none"
         state = state._replace(theta=wrap(state.theta - (0.0 if network.fixed.any() else state.theta[0])))
+        if stands_at_pi(network, state.theta):
+            # A slight tilt keeps rounding from deciding the winding vector.
+            state = state._replace(theta=state.theta + 1e-9 * generic_vector(len(state.theta)))
         state.theta[network.fixed] = network.theta[network.fixed]
         differences, name = self._cut(state.theta[:, None])
         with self._lock:
@@ -149,8 +159,7 @@ class Catalogue:
             if verdict != "stable":
                 cell.rejects = [*cell.rejects[-_MOST_REJECTS:], (state.theta, verdict)]
                 return verdict
-            # A slight tilt settles the winding where a line stands at exactly π.
-            winding = network.winding(state.theta + 1e-8 * generic_vector(len(state.theta)))
+            winding = network.winding(state.theta)
             outcome = Outcome(
                 "locked", state.theta, winding, state.sync_frequency, growth_rate, cross_check(network, state)
             )

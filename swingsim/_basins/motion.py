@@ -17,6 +17,8 @@ from swingsim._network.angles import TURN
 _STEADY_SHARE, _WOBBLE = 0.01, 0.5
 # Windows begin after this many of the network's slow time constants.
 _PATIENCE = 3.0
+# And after this share of t_max, so that a user who raises it makes the heuristic more careful too.
+_EARLIEST_SHARE = 1 / 32
 
 
 class Snapshot(NamedTuple):
@@ -64,7 +66,8 @@ class History:
             return np.zeros(len(sample), bool)
         first, scales = self._snapshots[-3], self._engine.scales
         start = first.time[np.searchsorted(first.sample, sample)]
-        return start >= _PATIENCE * max(scales.coasting_time, scales.diffusion_time)
+        slowest = max(scales.coasting_time, scales.diffusion_time)
+        return start >= max(_PATIENCE * slowest, _EARLIEST_SHARE * self._engine.t_max)
 
     def windows(self, runs: Runs, sample: Ints, which: Ints) -> Windows | None:
         """The windows that end now. A last one that t_max has cut short is joined to the one before."""
@@ -93,6 +96,7 @@ def drifts_steadily(engine: Engine, windows: Windows) -> Bools:
     expected = advance[2] * (windows.length[:2, None] / windows.length[2])
     steady = (np.abs(advance[:2] - expected) <= _STEADY_SHARE * np.abs(expected) + _WOBBLE).all(axis=(0, 1))
     steady &= (np.abs(advance[0]) > 2 * TURN).any(axis=0)
+    steady &= ~_unbraked(engine, advance).any(axis=0)
     if steady.any():
         turn = _against_main_cluster(engine, windows.turn[..., steady])
         steady[steady.copy()] = ((np.abs(turn[0]) > TURN) | (np.abs(turn.sum(axis=0)) < 2 * _WOBBLE)).all(axis=0)
@@ -104,7 +108,15 @@ def keeps_slipping(engine: Engine, windows: Windows) -> Bools:
     advance = np.abs(_across_lines(engine, windows.turn))
     pace = advance / windows.length[:, None]
     slips = (advance > 0.75 * TURN).all(axis=0) & (pace[2] > 0.7 * pace[0])
-    return slips.any(axis=0) & (windows.start >= _PATIENCE * engine.scales.coasting_time)
+    may_stop = (_unbraked(engine, advance) & (pace[2] < (1 + _STEADY_SHARE) * pace[0])).any(axis=0)
+    return slips.any(axis=0) & ~may_stop & (windows.start >= _PATIENCE * engine.scales.coasting_time)
+
+
+def is_unclear(engine: Engine, windows: Windows) -> Bools:
+    """Some node has moved against the main cluster by half a turn or more, and yet does not turn in every window."""
+    turn = _against_main_cluster(engine, windows.turn)
+    total = turn.sum(axis=0)
+    return ((np.abs(total) > np.pi) & ~(turn * np.sign(total) > 0.75 * TURN).all(axis=0)).any(axis=0)
 
 
 def keeps_swinging(engine: Engine, windows: Windows, decay_rate: float = np.inf) -> Bools:
@@ -128,6 +140,22 @@ def slip_patterns(engine: Engine, windows: Windows) -> NDArray[np.int8]:
     total, latest = turn.sum(axis=0), turn[2]
     slipping = (np.abs(total) > 1.1 * TURN) & (latest * np.sign(total) > np.pi)
     return np.ascontiguousarray((np.sign(total) * slipping).astype(np.int8).T)
+
+
+def _unbraked(engine: Engine, advance: Floats) -> Bools:
+    """(line, run): the line slips at a node that has no damping, and is not held by a node that has.
+
+    Only its shaking neighbours brake such a node, so it can coast for any length of time and lock after all.
+    """
+    network, slipping = engine.network, np.abs(advance.sum(axis=0)) > TURN
+    undamped = (network.damping == 0) & ~network.fixed
+    if not undamped.any():
+        return np.zeros_like(slipping)
+    source, target = network._topology.source, network._topology.target
+    loose = np.tile(undamped[:, None], slipping.shape[1])
+    arc, run = np.nonzero(np.tile(~slipping, (2, 1)) & ~undamped[target, None])
+    loose[source[arc], run] = False
+    return slipping & (loose[network._topology.start] | loose[network._topology.end])
 
 
 def _against_main_cluster(engine: Engine, turn: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """Run blocks of samples on this machine's cores, or on a Dask cluster."""
 
+import logging
 import secrets
 import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, Protocol
 
@@ -43,7 +44,7 @@ def hired(workers: int | None, scheduler: Any) -> Iterator[Workers]:
     elif hasattr(scheduler, "submit") and hasattr(scheduler, "nthreads"):
         yield _Cluster(scheduler)
     else:
-        with _connect(scheduler) as client:
+        with _without_dask_logs(), _connect(scheduler) as client:
             yield _Cluster(client)
 
 
@@ -132,7 +133,10 @@ class _Cluster:
                 f"a block of samples ended several Dask workers in a row, perhaps for lack of memory: {error}"
             ) from None
         except FutureCancelledError as error:
-            raise SolverError(f"the Dask cluster gave up the study: {error}") from None
+            raise SolverError(
+                f"the Dask cluster was lost, or cancelled the study ({error.reason}). A .zarr store keeps the finished "
+                "blocks, and --resume continues it."
+            ) from None
         finally:
             if running and client.status == "running":
                 client.cancel(list(running))
@@ -155,6 +159,22 @@ def _remote(version: str, job: Job, sampler: Sampler, span: Span) -> Tally:
             _remote_classifiers[job.token] = Classifier(job)
         classifier = _remote_classifiers[job.token]
     return classifier.classify(span[0], *sampler.states(*span))
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Our own client's troubles reach the user as one error, and not as Dask's tracebacks."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    with suppress(ImportError):
+        import distributed  # noqa: F401  (it sets the levels as it loads)
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def _connect(address: object) -> Any:

@@ -13,7 +13,16 @@ from swingsim._basins.outcomes import Outcome, Tally
 from swingsim._dataset.result import text_variable, units_of, variable
 from swingsim._network.network import Network
 
-EVENTS = ("drift_stopped", "drift_audited", "drift_wrong", "drift_locked", "near_marginal", "near_unknown")
+EVENTS = (
+    "drift_stopped",
+    "drift_audited",
+    "drift_wrong",
+    "drift_locked",
+    "drift_unclear",
+    "near_marginal",
+    "near_unknown",
+    "may_cross",
+)
 
 
 def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:

@@ -57,10 +57,10 @@ def make_result(
     settings: Mapping[str, Any],
     warnings: Iterable[str] = (),
 ) -> xr.Dataset:
-    """Join the variables of a study to its network. Each warning is stored, and issued as a `SwingsimWarning`."""
+    """Join the variables of a study to its network. Each warning, and each note of a grid, is stored and issued."""
     from swingsim._dataset.network import network_variables
 
-    sentences = list(dict.fromkeys(warnings))
+    sentences = list(dict.fromkeys([*getattr(network, "notes", ()), *warnings]))
     for sentence in sentences:
         warn(sentence)
     result = xr.Dataset() if network is None else network_variables(network)

@@ -58,7 +58,8 @@ def random_grid(size: int, *, seed: int = 0, mean_degree: float = 2.8, **values:
 
     Nodes fall uniformly in the unit square. The shortest tree joins them, and random edges of their Delaunay
     triangulation, the short ones more likely, bring the mean degree up to `mean_degree` as far as they suffice. Half of
-    the nodes inject a power of 1 and half draw it, over a coupling of 8. `values` are those of `Network`.
+    the nodes inject a power of 1 and half draw it, over a coupling of 8. Beyond a few hundred nodes that is often too
+    weak for a steady state, so raise ``coupling``. `values` are those of `Network`.
 
     Example:
         >>> len(ss.random_grid(100, seed=1, inertia=1.0, damping=0.1).lines)

@@ -1,6 +1,7 @@
 """A basin study in words and tables."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -52,7 +53,7 @@ def summarize_sweep(result: xr.Dataset) -> Summary:
             f"{span} of them lock."
         ),
         tables={"kinds": kinds, "outcomes": outcomes.reset_index(drop=True)},
-        notes=("A state keeps its number along the sweep.",),
+        notes=("A state keeps its number along the sweep.", *_stopping_note([point for _, point in points])),
     )
 
 
@@ -155,7 +156,7 @@ def _nodes(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _notes(result: xr.Dataset) -> Iterator[str]:
-    settings, stopping = settings_of(result), json.loads(result.attrs["stopping"])
+    settings = settings_of(result)
     if "slice_label" in result:
         yield "Shares are those of the pixels. A grid is not random, so they have no intervals."
     elif "initial_theta" in result:
@@ -170,8 +171,13 @@ def _notes(result: xr.Dataset) -> Iterator[str]:
         yield f"Only non-zero windings are shown, by cycle: {sizes}."
     if (result["cross_check"] == "not-cohesive").any():
         yield '"not-cohesive" is stable but beyond the cohesive set, where the flow mismatch iteration makes no claim.'
+    yield from _stopping_note([result])
+
+
+def _stopping_note(results: list[xr.Dataset]) -> Iterator[str]:
+    stopping = sum((Counter(json.loads(result.attrs["stopping"])) for result in results), Counter[str]())
     if stopping["drift_stopped"] and not stopping["drift_wrong"]:
-        audit = f"The {stopping['drift_audited']:,} such runs that were taken on to t_max all kept their outcome."
+        audit = f"Of {stopping['drift_audited']:,} more that were taken on to t_max, none changed its outcome."
         audit = audit if stopping["drift_audited"] else "There were too few to check any at full length."
         yield f"A heuristic stopped {counted(stopping['drift_stopped'], 'steadily drifting run')} early. {audit}"
 

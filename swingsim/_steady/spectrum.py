@@ -6,6 +6,7 @@ import numpy as np
 
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._network.network import Network
+from swingsim._steady.balance import balance_of
 from swingsim._steady.linear import prefers_dense
 from swingsim._steady.linearization import Linearization
 
@@ -54,6 +55,24 @@ def stability(network: Network, theta: Floats) -> Stability:
 def spectrum(network: Network, theta: Floats, *, count: int = 6) -> Spectrum:
     """The eigenvalues at a locked state. On a large network, `count` near zero and those that decide its stability."""
     linear = Linearization(network, theta)
+    found = _spectrum(linear, count)
+    if found.verdict in ("stable", "unstable") and _is_at_fold(network, theta, linear, abs(found.growth_rate)):
+        return found._replace(verdict="marginal", degenerate=True)
+    return found
+
+
+def _is_at_fold(network: Network, theta: Floats, linear: Linearization, rate: float) -> bool:
+    """Newton stops about √ε short of a double root. There its next step would change a tiny rate beyond recognition."""
+    if not rate < 1e-5 * linear.bulk_rate:
+        return False
+    balance = balance_of(network)
+    if (correct := balance.corrector(linear.slopes)) is None:
+        return True
+    change = correct(balance.mismatch_at(theta)[0])
+    return bool(np.abs(change[linear.model.source] - change[linear.model.target]).max() * linear.bulk_rate > rate / 100)
+
+
+def _spectrum(linear: Linearization, count: int) -> Spectrum:
     affordable = linear.size <= _FALLBACK_SIZE
     dense_size = _DENSE_SIZE_FOR_ONE if count == 1 else _DENSE_SIZE
     if linear.size > dense_size and not (affordable and (prefers_dense(linear.model) or count > linear.size / 10)):

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import counted
+from swingsim._basins.catalogue import stands_at_pi
 from swingsim._basins.intervals import Share
 from swingsim._basins.outcomes import KINDS, Tally
 from swingsim._basins.samplers import Given, SingleNode, Slice
@@ -71,12 +72,14 @@ def _share(name: str, dims: str | Sequence[str], share: Share, meaning: str) -> 
 def _slipping(network: Network, outcomes: xr.Dataset) -> Variables:
     slip = outcomes["slip"].values
     groups, by_node = slipping_groups(network, slip, outcomes["mean_frequency"].values), ("outcome", "node")
-    known = np.isfinite(outcomes["mean_frequency"].values)
+    frequency = outcomes["mean_frequency"].values
+    known = np.isfinite(frequency)
+    # Seen from the main cluster a node has the power P − d·Ω, whatever frame the network was written in.
+    main = 0.0 if network.fixed.any() else np.average(frequency, axis=1, weights=slip == 0, keepdims=True)
+    against = slip * (network.power - network.damping * main) < 0
     return {
         "solitary": variable(by_node, (groups == 1) & known, "whether the node slips, and no neighbour turns with it"),
-        "against_power": variable(
-            by_node, slip * np.sign(network.power).astype(np.int8) < 0, "whether it slips against the sign of its power"
-        ),
+        "against_power": variable(by_node, against, "whether it slips against the sign of its power"),
         "largest_cluster": variable("outcome", (groups * known).max(axis=1), "most connected nodes that slip together"),
     }
 
@@ -143,6 +146,18 @@ def _warnings(plan: Plan, tally: Tally, shares: Shares) -> Iterator[str]:
             f"outcome by t_max, and {events['drift_locked']:,} of these locked. "
             'early_stop = "proven" turns it off.'
         )
+    if count := events["drift_unclear"]:
+        yield (
+            f"In {counted(count, 'drifting run')} some nodes slip too slowly or too irregularly to be sure of. "
+            "Several drifting outcomes may be one state, and their total share is the figure to rely on."
+        )
+    if count := events["may_cross"]:
+        yield (
+            f"{counted(count, 'run')} kept within the bounds until t_max but may cross one later, so the survivability "
+            "may be too high. Raise t_max."
+        )
+    if any(outcome.theta is not None and stands_at_pi(plan.network, outcome.theta) for outcome in tally.outcomes):
+        yield "A locked state has a line at exactly π, on the edge between winding cells, so its winding is arbitrary."
     if plan.width is not None and shares.widest > plan.width:
         yield f"The widest interval is {shares.widest:.3g} wide, not {plan.width:g}. Allow more samples."
     if isinstance(sampler, SingleNode | Slice) and not is_state(plan.network, tally, sampler.base).any():

@@ -18,7 +18,7 @@ from swingsim._steady.continuation import Curve, Point
 from swingsim._steady.search import CellSearch
 from swingsim._steady.spectrum import Spectrum
 from swingsim._steady.windings import winding_order
-from swingsim._studies.state_variables import network_warnings
+from swingsim._studies.state_variables import theory_warnings
 from swingsim._studies.steady import checked_cells
 
 # A cell costs a scan over the load here, so a search affords this much fewer than one for steady states.
@@ -64,7 +64,7 @@ def capacity(network: Network, *, windings: Any = None, max_cells: int | None = 
     variables = _limit_variables(network, branches, paths) | _path_variables(network, paths)
     complete = CellSearch(network).covers_box(tried)
     variables["complete"] = variable((), complete, "whether every cell that can hold a cohesive state was tried")
-    warnings = network_warnings(network) + warnings + _warnings(branches, paths, variables["sync_frequency"].values)
+    warnings = theory_warnings(network) + warnings + _warnings(branches, paths, variables["sync_frequency"].values)
     settings = {"windings": cells, "max_cells": budget}
     return make_result("capacity", network, variables, settings=settings, warnings=warnings)
 

@@ -37,7 +37,6 @@ def smallest_kick(
     frequency: float | None = None,
     winding: Sequence[int] | None = None,
     t_max: float | None = None,
-    early_stop: str = "all",
     solver: Solver | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -46,7 +45,7 @@ def smallest_kick(
 
     A kick adds δθ to one node's angle and δω to its frequency, and has the size √(δθ² + δω²). The search tries rays of
     kicks, then closes in on the best. It can miss a small island of another basin, so each size is an upper bound.
-    A run that is undecided or failed never counts as having left.
+    A run that is undecided or failed never counts as having left, and no run is stopped by a heuristic.
 
     Args:
         network: It needs some damping.
@@ -55,7 +54,7 @@ def smallest_kick(
         frequency: The largest |δω| to try, at nodes with inertia. With 0, only angles are kicked. By default it is
             three times the node's own angular frequency √(Σa/m).
         winding: The cell of the state. By default a grid's power flow, or the state of zero winding.
-        t_max, early_stop, solver, workers, scheduler: As in `basins`.
+        t_max, solver, workers, scheduler: As in `basins`.
 
     Returns:
         By node ``kick_size``, ``kick_theta``, ``kick_frequency`` and ``kick_outcome``, and over all nodes
@@ -66,7 +65,7 @@ def smallest_kick(
         >>> round(ss.smallest_kick(machine.replace(inertia=1, damping=0.1))["smallest_kick"].item(), 1)
         1.3
     """
-    classifier = Classifier(job := job_for(network, t_max, solver, early_stop, Bounds()))
+    classifier = Classifier(job := job_for(network, t_max, solver, "proven", Bounds()))
     kicked, base = free_nodes(network, "nodes", nodes), operating_state(network, winding)
     if (verdict := stability(network, base.theta).verdict) != "stable":
         raise InputError(f"the state to kick must be stable, and its linear stability is: {verdict}.")
@@ -87,7 +86,7 @@ def smallest_kick(
         "nodes": None if nodes is None else [network.nodes[node] for node in kicked],
         "theta": theta,
     }
-    settings |= {"frequency": frequency, "winding": winding, "t_max": job.t_max, "early_stop": early_stop}
+    settings |= {"frequency": frequency, "winding": winding, "t_max": job.t_max}
     warnings = []
     if search.unknown:
         warnings.append(f"{counted(search.unknown, 'kick')} below a node's smallest had no known outcome. Raise t_max.")

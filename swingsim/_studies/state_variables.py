@@ -70,11 +70,6 @@ def spectrum_warnings(found: Sequence[Analysed]) -> list[str]:
     return sentences
 
 
-def network_warnings(network: Network) -> list[str]:
-    """What was assumed in making a grid's network, and whether the theory applies."""
-    return [*getattr(network, "notes", ()), *theory_warnings(network)]
-
-
 def theory_warnings(network: Network) -> list[str]:
     lacking = np.flatnonzero(np.isnan(cohesion_bounds(network)))
     if not len(lacking):

@@ -22,7 +22,6 @@ from swingsim._steady.windings import checked_windings, winding_order
 from swingsim._studies.contraction import certificate_variables
 from swingsim._studies.state_variables import (
     Analysed,
-    network_warnings,
     spectrum_warnings,
     state_variables,
     theory_warnings,
@@ -134,7 +133,7 @@ def survey_cells(
                 advance(1)
     states = [found[key] for cell in cells if (key := cell.winding.tobytes()) in found]
     complete = search.covers_box([cell.winding for cell in cells if cell.verdict != "undecided"])
-    warnings = network_warnings(network) + _cell_warnings(network, cells, method) + spectrum_warnings(states)
+    warnings = theory_warnings(network) + _cell_warnings(network, cells, method) + spectrum_warnings(states)
     if cut_short and not complete:
         warnings.append(f"The search stopped at its budget of {counted(len(cells), 'cell')}. Raise max_cells to go on.")
     return Survey(states, cells, complete, search.box_size, warnings)

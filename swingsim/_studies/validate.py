@@ -18,7 +18,7 @@ from swingsim._steady.cells import gauged
 from swingsim._steady.modes import critical_inertia_factor
 from swingsim._steady.spectrum import Spectrum, spectrum
 from swingsim._studies.given_states import NEAR, given_variables, nearby_state, read_given
-from swingsim._studies.state_variables import Analysed, network_warnings, spectrum_warnings, state_variables
+from swingsim._studies.state_variables import Analysed, spectrum_warnings, state_variables, theory_warnings
 from swingsim._studies.steady import MODES, cell_variables, checked_cells, survey_cells
 from swingsim._studies.validate_runs import Run, Trial
 
@@ -138,7 +138,7 @@ def _subjects(
         _Subject(Analysed(state, spectrum(network, state.theta)), near, theta, frequency if frequency.any() else None)
         for (state, near), theta, frequency in zip(centres, given.theta, given.frequency, strict=True)
     ]
-    warnings = given.warnings + network_warnings(network) + spectrum_warnings([subject.centre for subject in subjects])
+    warnings = given.warnings + theory_warnings(network) + spectrum_warnings([subject.centre for subject in subjects])
     if strays := [index for index, subject in enumerate(subjects) if not subject.is_state]:
         hint = " Angles are in radians." if np.abs(given.theta[strays]).max() > 4 * np.pi else ""
         warnings.append(f"No locked state lies within {NEAR} rad of given state {listing(strays)}.{hint}")

@@ -8,7 +8,7 @@ import pytest
 from plain_model import integrate, mixed_network, random_states, vector_field, wrap
 
 import swingsim as ss
-from swingsim._dynamics.ensemble import explicit, steppers
+from swingsim._dynamics.ensemble import compiled, rosenbrock, sparse, steppers
 from swingsim._dynamics.ensemble.choice import make_engine
 from swingsim._dynamics.ensemble.sine import ERRORS, sine_cosine
 
@@ -69,11 +69,24 @@ def test_the_engine_agrees_with_plain_diffrax(name):
     np.testing.assert_allclose(run_to_the_end(net, theta, frequency, 4.0, rtol=1e-11)[0], expected, atol=1e-8)
 
 
-def test_the_implicit_engine_agrees_with_scipy():
-    net = mixed_network(1)
+@pytest.fixture
+def method(request, monkeypatch):
+    """The sparse engine is that of large networks, so it has to be made to look cheap."""
+    if request.param == "sparse":
+        monkeypatch.setattr(sparse, "step_cost", lambda network: 0.0)
+    return "explicit" if request.param == "explicit" else "implicit"
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("mixed", "sparse"), ("mixed, own coupling", "dense"), ("first order", "dense")],
+    indirect=["method"],
+)
+def test_the_implicit_engines_agree_with_scipy(name, method):
+    net = NETWORKS[name](1)
     theta, frequency = random_states(net, 2, seed=1)
     expected = [integrate(net, *state, 4.0).y[:, -1] for state in zip(theta, frequency, strict=True)]
-    found = run_to_the_end(net, theta, frequency, 4.0, steps=32, method="implicit", rtol=1e-9)[0]
+    found = run_to_the_end(net, theta, frequency, 4.0, steps=32, method=method, rtol=1e-9)[0]
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
@@ -89,13 +102,13 @@ def test_the_path_without_cpu_options_gives_the_same_runs(monkeypatch):
     net = mixed_network(0, inertia="proportional", fixed=1)
     states = random_states(net, 5, seed=0)
     tuned = run_to_the_end(net, *states, 4.0, rtol=1e-11)[0]
-    monkeypatch.setattr(explicit, "CPU_OPTIONS", {"xla_option_that_no_version_has": True})
+    monkeypatch.setattr(compiled, "CPU_OPTIONS", {"xla_option_that_no_version_has": True})
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    monkeypatch.setattr(explicit, "_BLOCK", 2**6)
+    monkeypatch.setattr(compiled, "_BLOCK", 2**6)
     np.testing.assert_allclose(run_to_the_end(net, *states, 4.0, rtol=1e-11)[0], tuned, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", ["explicit", "implicit"])
+@pytest.mark.parametrize("method", ["explicit", "dense", "sparse"], indirect=True)
 def test_peaks_between_the_steps_are_seen(method):
     net = mixed_network(4)
     theta, frequency = random_states(net, 4, seed=2)
@@ -108,7 +121,16 @@ def test_peaks_between_the_steps_are_seen(method):
         assert (runs.peak_angle[run], runs.peak_frequency[run]) == pytest.approx((angle, rate), rel=3e-4)
 
 
-@pytest.mark.parametrize(("stepper", "order"), [("first_order", 5), ("mixed", 5), ("nystrom", 6)])
+@pytest.mark.parametrize("method", ["dense", "sparse"], indirect=True)
+def test_a_stiff_node_has_the_peaks_of_its_limit(method):
+    # The bus has almost no damping and sits halfway between the machine and the grid, at half the machine's speed.
+    lines, values = [("m", "bus"), ("bus", "grid")], {"inertia": {"m": 1.0}, "fixed": {"grid": True}}
+    net = ss.Network(["m", "bus", "grid"], lines, damping={"m": 1e-6, "bus": 1e-8}, **values)
+    runs = run_to_the_end(net, np.zeros((1, 3)), np.array([[1.0, 0, 0]]), 5.0, watch=True, method=method)[1]
+    assert (runs.peak_frequency[0], runs.peak_angle[0]) == pytest.approx((1.0, np.arccos(0.75)), rel=1e-4)
+
+
+@pytest.mark.parametrize(("stepper", "order"), [("first_order", 5), ("mixed", 5), ("nystrom", 6), ("rodas", 4)])
 def test_the_order_of_each_stepper(stepper, order):
     one, heavy = np.ones((1, 1)), stepper != "first_order"
     masses = steppers.Masses(heavy * one, (not heavy) * one, heavy * one, 0.7 * heavy * one)
@@ -116,10 +138,13 @@ def test_the_order_of_each_stepper(stepper, order):
     def force(theta, finish):
         return finish(0.5 - jnp.sin(theta), slice(None))
 
+    def rodas(force, masses, theta, *rest):
+        return rosenbrock.rodas(jnp.cos(theta)[None], force, masses, theta, *rest)
+
     def solve(count):
         theta, frequency, power = 2 * one, one if heavy else None, (0.5 - np.sin(2)) * one
         for _ in range(count):
-            theta, frequency, power = getattr(steppers, stepper)(
+            theta, frequency, power = getattr(steppers, stepper, rodas)(
                 force, masses, theta, frequency, power, 2 * one[0] / count
             )[:3]
         return theta.item()

@@ -127,6 +127,30 @@ def test_a_captured_run_is_watched_until_it_can_cross_no_bound():
     assert result["survived"].values.tolist() == (speed**2 / 2 < 1 - np.cos(1.0)).tolist()
 
 
+def test_survivors_that_may_cross_after_t_max_are_flagged():
+    options = {"samples": 200, "theta": [0, 1.0], "frequency": 0.1, "frequency_bound": 0.3}
+    with pytest.warns(ss.SwingsimWarning, match="may cross one later"):
+        cut_short = ss.basins(pendulum(), t_max=0.5, **options)
+    assert cut_short["locked_fraction"] == 1
+    assert ss.basins(pendulum(), **options)["survivability"] < cut_short["survivability_low"]
+
+
+def test_a_state_in_antiphase_has_the_winding_of_its_angles_and_a_warning():
+    net = ss.ring(6, coupling=-1.0)
+    with pytest.warns(ss.SwingsimWarning, match="exactly π"):
+        result = ss.basins(net, samples=100)
+    assert np.array_equal(result["winding"], net.winding(result["theta"]))
+    assert result.sizes["outcome"] == 3
+
+
+@pytest.mark.parametrize("inertia", [0.0, 0.1])
+def test_the_half_stable_state_at_a_fold_is_not_called_stable(inertia):
+    net = pendulum(1.0, 1.0).replace(inertia=inertia)
+    with pytest.warns(ss.SwingsimWarning, match="undecided"):
+        assert ss.basins(net, samples=5, t_max=3e5)["kind"].values.tolist() == ["undecided"]
+    assert ss.basins(net.replace(power=1 - 1e-6), samples=5, t_max=3e5)["kind"].values.tolist() == ["locked"]
+
+
 def test_a_slice_has_its_pixels_where_its_axes_say():
     result = ss.basins(pendulum(), sampler="slice", frequency=[-3, 1], resolution=[30, 20])
     x, y = np.meshgrid(result["slice_x"], result["slice_y"])
@@ -154,6 +178,13 @@ def test_a_node_that_turns_against_its_power_is_marked():
     drifting = result.isel(outcome=result["kind"].values == "drifting", node=0)
     assert drifting["mean_frequency"].item() < 0
     assert drifting["against_power"].item()
+
+
+def test_turning_against_the_power_does_not_depend_on_the_frame():
+    for power in ([10, 10, 10, 2], [0, 0, 0, -8]):
+        result = ss.basins(ss.complete(4, power=power), samples=20)
+        assert result["slip"].values.tolist() == [[0, 0, 0, -1]]
+        assert not result["against_power"].any()
 
 
 def test_a_stiff_network_gets_the_implicit_solver_and_the_labels_of_its_limit():

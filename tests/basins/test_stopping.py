@@ -129,9 +129,28 @@ def test_a_rotor_that_coasts_for_long_is_not_called_drifting():
         assert "drifting" not in ss.basins(net, initial=initial, t_max=40)["kind"].values
 
 
+def test_a_node_without_damping_is_not_called_drifting_while_it_coasts():
+    # With no power and no losses every run must lock in the end.
+    net = ss.Network(list("abg"), [("a", "b"), ("b", "g")], fixed={"g": True}, inertia=1.0, damping={"a": 0})
+    initial = {"theta": np.zeros((20, 3)), "frequency": np.outer(np.linspace(1, 8, 20), [1, 0, 0])}
+    with pytest.warns(ss.SwingsimWarning, match="undecided"):
+        assert ss.basins(net, initial=initial)["kind"].values.tolist() == ["locked", "undecided"]
+    assert ss.basins(net, initial=initial, t_max=2e4)["kind"].values.tolist() == ["locked"]
+    driven = ss.basins(net.replace(power={"a": 0.5}), initial=initial, t_max=60)
+    assert driven["kind"].values[driven["label"][-1]] == "drifting"
+
+
+def test_a_slip_too_slow_to_be_sure_of_is_flagged():
+    net = ss.Network(list("abg"), [("a", "g"), ("b", "g")], fixed={"g": True}, power={"a": 3, "b": 1.001})
+    with pytest.warns(ss.SwingsimWarning, match="too slowly or too irregularly"):
+        ss.basins(net, samples=50, t_max=300, early_stop="proven")
+    assert ss.basins(net, samples=50, t_max=20_000)["slip"].values.tolist() == [[1, 1, 0]]
+
+
 def test_the_audit_catches_a_heuristic_that_is_wrong(monkeypatch):
     monkeypatch.setattr(motion, "_STEADY_SHARE", 100.0)
     monkeypatch.setattr(motion, "_PATIENCE", 0.0)
+    monkeypatch.setattr(motion, "_EARLIEST_SHARE", 0.0)
     with pytest.warns(ss.SwingsimWarning, match=r"another outcome by t_max, and [1-9]\d* of these locked"):
         result = ss.basins(pendulum(0.12), samples=300, frequency=[30, 40], t_max=1000)
     assert json.loads(result.attrs["stopping"])["drift_wrong"] > 0

@@ -46,7 +46,7 @@ workers.blocks = lambda spans, largest, count: (time.sleep(0.1) or span for span
 main()
 """
 
-pytestmark = pytest.mark.filterwarnings("ignore:(At t_max|A heuristic)")
+pytestmark = pytest.mark.filterwarnings("ignore:(At t_max|A heuristic|In .* drifting)")
 
 
 @pytest.fixture(scope="module")

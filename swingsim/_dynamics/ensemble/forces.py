@@ -70,12 +70,12 @@ def lay_out(model: Model, shape: Shape, theta: Floats) -> tuple[Ints, Layout]:
         pull = weight * np.exp(1j * theta[model.target]) * model.fixed[model.target]
         real, imaginary = (np.bincount(model.source, part, size)[order] for part in (pull.real, pull.imag))
         layout = layout._replace(pull=(real, imaginary))
-    real, imaginary = weight.real[arcs], weight.imag[arcs] if weight.imag[arcs].any() else None
+    along, across = weight.real[arcs], weight.imag[arcs] if weight.imag[arcs].any() else None
     if len(order) > _WIDEST_UNROLLED and len(arcs) > len(order) ** 2 / 4:
         matrix = np.zeros((len(order), len(order)), complex)
         np.add.at(matrix, (source, target), weight[arcs])
-        return order, layout._replace(matrices=(matrix.real.copy(), None if imaginary is None else matrix.imag.copy()))
-    return order, layout._replace(buckets=_buckets(degree[order], source, target, real, imaginary, 0.0))
+        return order, layout._replace(matrices=(matrix.real.copy(), None if across is None else matrix.imag.copy()))
+    return order, layout._replace(buckets=_buckets(degree[order], source, target, along, across, 0.0))
 
 
 def net_power(layout: Layout, shape: Shape, terms: int, theta: Array, finish: Callable[[Array, slice], Array]) -> Array:
@@ -107,9 +107,8 @@ def net_power(layout: Layout, shape: Shape, terms: int, theta: Array, finish: Ca
             return real, imaginary
         return real - slot.frustration[:, None] * s, imaginary + slot.frustration[:, None] * c
 
-    return _joined(
-        [from_phasor(*_over_slots(add_neighbours, 2, bucket, theta), rows) for bucket, rows in _spans(layout)]
-    )
+    phasors = [(_over_slots(add_neighbours, 2, bucket, theta), rows) for bucket, rows in _spans(layout)]
+    return _joined([from_phasor(real, imaginary, rows) for (real, imaginary), rows in phasors])
 
 
 def rows_of(array: Array, index: Array) -> Array:

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from swingsim._dynamics.ensemble import steppers
+from swingsim._dynamics.ensemble import rosenbrock, steppers
 from swingsim._dynamics.ensemble.forces import Layout, net_power, rows_of
 from swingsim._dynamics.ensemble.peaks import angle_peak, frequency_peak
 from swingsim._dynamics.ensemble.runs import Runs
@@ -44,6 +44,7 @@ class Constants(NamedTuple):
     layout: Layout
     masses: Masses
     lines: Any  # `Lines`, or None when no peaks are watched
+    arcs: Any  # `rosenbrock.Arcs`, or None for an explicit stepper
     theta_weight: Any  # what turns the sum of squared errors into the square of their mean share of the tolerance
     frequency_weight: Any  # (node, 1): the weight of a squared error in frequency, against one in angle
     probe: Any  # (node,): the combination of angles whose motion `Runs.activity` measures
@@ -83,7 +84,11 @@ def _attempt(form: Form, constants: Constants, force: steppers.Force, tile: _Til
     runs, power = tile.runs, tile.power
     left = constants.t_max - runs.time
     size = lax.optimization_barrier(jnp.minimum(runs.step, left))
-    step: Step = getattr(steppers, form.stepper)(force, constants.masses, runs.theta, runs.frequency, power, size)
+    if form.stepper == "rodas":
+        stepper = partial(rosenbrock.rodas, rosenbrock.laplacian(constants.arcs, form.shape, runs.theta))
+    else:
+        stepper = getattr(steppers, form.stepper)
+    step: Step = stepper(force, constants.masses, runs.theta, runs.frequency, power, size)
     squares = step.theta_error**2
     if step.frequency is not None:
         squares += constants.frequency_weight * step.frequency_error**2
@@ -92,7 +97,7 @@ def _attempt(form: Form, constants: Constants, force: steppers.Force, tile: _Til
     root = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(error))))
     factor = jnp.where(error < 1e7, jnp.minimum(0.9 / (root * jnp.sqrt(root)), 5.0), 0.2)
     # A comparison of floats inside each selection vectorises better than a stored mask of booleans.
-    keep = partial(jnp.where, lax.optimization_barrier(jnp.where(left > 0, error, 2.0)) <= 1)
+    keep: Callable[[Any, Any], Any] = partial(jnp.where, lax.optimization_barrier(jnp.where(left > 0, error, 2.0)) <= 1)
     if constants.lines is not None:
         peak_frequency, peak_angle = _peaks(form, constants, tile, step, size)
         runs = runs._replace(
@@ -116,7 +121,10 @@ def _attempt(form: Form, constants: Constants, force: steppers.Force, tile: _Til
 def _peaks(form: Form, constants: Constants, tile: _Tile, step: Step, size: Array) -> tuple[Array, Array]:
     masses, lines = constants.masses, constants.lines
     ends = ((tile.runs.frequency, tile.power), (step.frequency, step.power))
-    before, after = lax.optimization_barrier([_rate(form, masses, *end) for end in ends])
+    rates = [_rate(form, masses, *end) for end in ends]
+    if step.slopes is not None:
+        rates = [jnp.where(masses.inertial > 0, *pair) for pair in zip(rates, step.slopes, strict=True)]
+    before, after = lax.optimization_barrier(rates)
     first, second = (0.0 if end[0] is None else _acceleration(masses, *end) for end in ends)
     turn = lax.optimization_barrier(step.theta - tile.runs.theta)
 
@@ -141,9 +149,9 @@ def _unrest(form: Form, constants: Constants, frequency: Array | None, power: Ar
 
 
 def _rate(form: Form, masses: Masses, frequency: Any, power: Array) -> Array:
-    if form.stepper == "mixed":
-        return masses.inertial * frequency + masses.mobility * power
-    return masses.mobility * power if frequency is None else frequency
+    if frequency is None:
+        return masses.mobility * power
+    return frequency if form.stepper == "nystrom" else masses.inertial * frequency + masses.mobility * power
 
 
 def _acceleration(masses: Masses, frequency: Array, power: Array) -> Array:

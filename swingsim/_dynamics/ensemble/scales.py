@@ -48,6 +48,11 @@ class Scales:
         """d/m of the nodes with inertia."""
         return self.damping[self.heavy] / self.inertia[self.heavy]
 
+    @property
+    def swings(self) -> bool:
+        """Whether some mode oscillates."""
+        return bool(self.heavy.any() and self.friction.min() < 2 * self.fastest_swing)
+
     @cached_property
     def coasting_time(self) -> float:
         """How long a spinning node, or the whole network, takes to slow by a factor e."""

@@ -45,4 +45,4 @@ def _coefficients(terms: int) -> tuple[tuple[float, ...], ...]:
     signs = (-1.0) ** np.arange(20)
     series = (Polynomial(signs * powers[1::2]), Polynomial(signs * powers[::2]))
     shortened = (part.convert(kind=Chebyshev, domain=(0, 0.25)).truncate(terms) for part in series)
-    return tuple(tuple(part.convert(kind=Polynomial).coef.tolist()) for part in shortened)
+    return tuple(tuple(map(float, part.convert(kind=Polynomial).coef.real)) for part in shortened)

@@ -63,15 +63,16 @@ class Step(NamedTuple):
     power: Any
     theta_error: Any
     frequency_error: Any
+    slopes: Any = None  # θ̇ at both ends, from a stepper whose stiff nodes have too noisy a net power to give it
 
 
 def first_order(force: Force, masses: Masses, theta: Array, frequency: None, power: Array, size: Array) -> Step:
     """Tsitouras's pair for networks without inertia."""
     powers = [power]
     for row in TSITOURAS:
-        stage = optimization_barrier(theta + size * masses.mobility * _combine(row, powers))
-        powers.append(force(stage, _as_it_is))
-    return Step(stage, None, powers[-1], size * masses.mobility * _combine(TSITOURAS_ERROR, powers), None)
+        stage = optimization_barrier(theta + size * masses.mobility * combine(row, powers))
+        powers.append(force(stage, as_it_is))
+    return Step(stage, None, powers[-1], size * masses.mobility * combine(TSITOURAS_ERROR, powers), None)
 
 
 def mixed(force: Force, masses: Masses, theta: Array, frequency: Array, power: Array, size: Array) -> Step:
@@ -79,14 +80,14 @@ def mixed(force: Force, masses: Masses, theta: Array, frequency: Array, power: A
     powers, frequencies = [power], [frequency]
 
     def change(weights: Sequence[float]) -> tuple[Array, Array]:
-        f, v = _combine(weights, powers), _combine(weights, frequencies)
+        f, v = combine(weights, powers), combine(weights, frequencies)
         return size * (masses.inertial * v + masses.mobility * f), size * (masses.response * f - masses.friction * v)
 
     for row in TSITOURAS:
         turn, speed_up = change(row)
         stage, stage_frequency = optimization_barrier((theta + turn, frequency + speed_up))
         frequencies.append(stage_frequency)
-        powers.append(force(stage, _as_it_is))
+        powers.append(force(stage, as_it_is))
     return Step(stage, stage_frequency, powers[-1], *change(TSITOURAS_ERROR))
 
 
@@ -102,29 +103,29 @@ def nystrom(force: Force, masses: Masses, theta: Array, frequency: Array, power:
     reach = optimization_barrier(size * size / growth)
     pushes = [size * masses.response * power]
     for k, (time, row) in enumerate(zip(NYSTROM_TIMES, NYSTROM, strict=True)):
-        stage = optimization_barrier(theta + reach[k] * (time * frequency + _combine(row, pushes)))
+        stage = optimization_barrier(theta + reach[k] * (time * frequency + combine(row, pushes)))
 
         def push(power: Array, rows: slice, k: int = k, stage: Array = stage) -> Array:
             return growth[k] * (masses.response[rows] * power + c * c * (stage[rows] - theta[rows]))
 
         if time < 1:
             pushes.append(force(stage, push))
-    power = force(stage, _as_it_is)
+    power = force(stage, as_it_is)
     pushes.append(push(power, slice(None)))
     decay = optimization_barrier(size / growth[-1])
     return Step(
         stage,
-        decay * (frequency + _combine(NYSTROM_RATE, pushes)) - c * (stage - theta),
+        decay * (frequency + combine(NYSTROM_RATE, pushes)) - c * (stage - theta),
         power,
-        reach[-1] * _combine(_NYSTROM_ERROR, pushes),
-        decay * _combine(_NYSTROM_RATE_ERROR, pushes),
+        reach[-1] * combine(_NYSTROM_ERROR, pushes),
+        decay * combine(_NYSTROM_RATE_ERROR, pushes),
     )
 
 
-def _combine(weights: Sequence[Any], arrays: Sequence[Array]) -> Array:
+def combine(weights: Sequence[Any], arrays: Sequence[Array]) -> Array:
     terms = [weight * array for weight, array in zip(weights, arrays, strict=False)]
     return sum(terms[1:], terms[0])
 
 
-def _as_it_is(power: Array, rows: slice) -> Array:
+def as_it_is(power: Array, rows: slice) -> Array:
     return power

@@ -16,7 +16,6 @@ class EnsembleSettings(Study):
     accepts: ClassVar[frozenset[str]] = frozenset({"solver", "scheduler"})
 
     t_max: float | None = Field(default=None, gt=0)
-    early_stop: Literal["all", "proven", "none"] = "all"
     winding: list[int] | None = None
     nodes: list[str | int] | None = None
 
@@ -28,6 +27,7 @@ class EnsembleSettings(Study):
 class Settings(EnsembleSettings):
     accepts: ClassVar[frozenset[str]] = EnsembleSettings.accepts | {"store", "resume"}
 
+    early_stop: Literal["all", "proven", "none"] = "all"
     samples: int | None = Field(default=None, ge=1)
     seed: int = Field(default=0, ge=0)
     sampler: Literal["uniform", "single-node", "slice"] | None = None

@@ -1,4 +1,4 @@
-"""The engine for stiff networks: the sparse implicit solver, one run after another."""
+"""The engine for large stiff networks: the sparse implicit solver, one run after another."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ from swingsim._network.angles import wrap
 from swingsim._network.network import Network
 
 
-class ImplicitEngine(Engine):
+class SparseEngine(Engine):
     method = "implicit"
     first_step = 1.0  # the solver chooses its own steps, so `Runs.step` only tells a live run from a failed one
     block_size = 16

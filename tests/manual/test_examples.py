@@ -1,0 +1,36 @@
+"""The example scripts and the bundled scenarios run, and draw."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import swingsim as ss
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_an_example_runs_and_draws(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "scenarios").glob("*/*.toml")))
+def test_a_bundled_scenario_runs_and_makes_its_page(name, tmp_path):
+    result = ss.run(name, output=tmp_path / "result.nc")
+    assert ss.load(tmp_path / "result.nc").identical(result)
+    assert all("long_name" in variable.attrs for variable in result.variables.values())
+    ss.report(result, tmp_path / "page.html")
+    assert "<img" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_the_stressed_rts_grid_has_its_four_states():
+    result = ss.run("rts96", overrides={"study.samples": 3000})
+    np.testing.assert_allclose(result["sync_frequency"][:2], [-0.00794, -0.12118], atol=5e-6)
+    np.testing.assert_allclose(result["sync_frequency"][2:], [-0.373, -0.377], atol=5e-4)
+    assert result["cross_check"].values.tolist() == ["confirmed"] * 2 + ["not-cohesive"] * 2

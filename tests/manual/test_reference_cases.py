@@ -1,0 +1,38 @@
+"""Every reference case, through the command line, against its independently obtained values."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+# Listed, so that a case that has gone missing fails, and each has a line of its own when they are skipped.
+CASES = {
+    "rts96": ("basins", "search", "steady", "steady-uneven-damping"),
+    "ring18": ("capacity", "inertia", "steady"),
+    "three-paths": ("steady",),
+    "ring83": ("basins",),
+    "pendulum": ("basins",),
+    "northern": ("lossless", "lossy"),
+    "wscc9": ("clearing-time", "fault", "load-step"),
+    "kundur": ("fault", "trip"),
+    "wecc179": ("fault",),
+    "infinite-bus": ("trip", "trip-psse"),
+    "conventions": ("fault",),
+}
+
+
+@pytest.fixture(scope="module")
+def checker(reference):
+    spec = importlib.util.spec_from_file_location("check_cases", reference / "check_cases.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("case", [f"{folder}/{name}" for folder, names in CASES.items() for name in names])
+def test_reference_case(case, checker, reference, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    passed, note = checker.run_case(reference / "cases" / f"{case}.expect")
+    assert passed, note

@@ -1,0 +1,62 @@
+"""What the README, the manual and the docstrings show is run, and what they point to exists."""
+
+import doctest
+import inspect
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import swingsim as ss
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+DOCUMENTED = [name for name in ss.__all__ if name != "__version__"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name_of)
+def test_the_snippets_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        assert language in ("python", "sh", "toml", "text", "csv")
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "toml":
+            assert tomllib.loads(code)
+        elif language == "sh":
+            for words in (shlex.split(line, comments=True) for line in code.replace("\\\n", " ").splitlines()):
+                if words[:1] == ["swingsim"]:
+                    done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True, check=False)
+                    assert done.returncode == 0, f"{shlex.join(words)}: {done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_links_of_a_page_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_a_public_name_is_documented_and_its_examples_hold(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert inspect.getdoc(getattr(ss, name))
+    assert f"`{name}`" in (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
+    runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), []
+    for example in doctest.DocTestFinder().find(getattr(ss, name), name, globs={"ss": ss}):
+        assert not runner.run(example, out=report.append).failed, "".join(report)
