@@ -19,6 +19,7 @@ from swingsim._base.errors import InputError, listing, warn
 from swingsim._basins.outcomes import Tally, empty_tally
 from swingsim._dataset.outcomes import tally_dataset, tally_of
 from swingsim._dataset.result import FORMAT_VERSION
+from swingsim._io.netcdf import write_netcdf
 from swingsim._io.output import atomically, is_store, require_output
 from swingsim._io.storage import load
 from swingsim._io.store_lock import locked
@@ -83,7 +84,7 @@ class BasinStore:
         self._journal.mkdir(exist_ok=True)
         _write_text(self._journal / ".zgroup", _GROUP)
         with atomically(self._journal / f"{part.start}-{part.stop}.nc") as draft:
-            draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+            write_netcdf(dataset, draft)
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         result = result.assign_attrs(identity=json.dumps(self._identity))

@@ -8,6 +8,8 @@ from typing import Any
 
 import xarray as xr
 
+_BULK_BYTES = 2**24
+
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
     interruptible = threading.current_thread() is threading.main_thread()
@@ -25,21 +27,41 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
 
 
 class _ShieldedFile(io.FileIO):
-    """Keeps a failure to itself until HDF5 is done, and writes nothing after it."""
+    """Keeps a failure to itself until HDF5 is done.
 
-    failure: BaseException | None = None
+    HDF5 reads its own bookkeeping back, and crashes if that is missing. So what cannot go to disk stays in memory,
+    except for bulk data, which it never needs again.
+    """
+
+    def __init__(self, path: Path, mode: str) -> None:
+        super().__init__(path, mode)
+        self.failure: BaseException | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
 
     def interrupt(self, *_: object) -> None:
         self.failure = KeyboardInterrupt()
 
     def write(self, data: Any) -> int:
         whole = rest = memoryview(data).cast("B")
+        start = self.tell()
         try:
             while len(rest) and self.failure is None:
                 rest = rest[super().write(rest) :]
         except OSError as error:
             self.failure = error
+        if len(rest) and len(whole) <= _BULK_BYTES:
+            self._unwritten.append((start, bytes(whole)))
         return len(whole)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        for offset, content in self._unwritten:
+            low, high = max(start, offset), min(start + len(view), offset + len(content))
+            if low < high:
+                view[low - start : high - start] = content[low - offset : high - offset]
+        return len(view)
 
     def truncate(self, size: int | None = None) -> int:
         try:

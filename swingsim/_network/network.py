@@ -110,7 +110,7 @@ class Network:
         Example:
             >>> import networkx
             >>> ss.Network.from_networkx(networkx.petersen_graph(), frustration=0.1)
-            <Network: 10 nodes (first order), 15 lines, 6 cycles, lossy>
+            <Network 'Petersen Graph': 10 nodes (first order), 15 lines, 6 cycles, lossy>
         """
         return Network(**convert.overridden(convert.graph_arguments(graph), _known(values)))
 

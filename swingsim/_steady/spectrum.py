@@ -56,19 +56,22 @@ def spectrum(network: Network, theta: Floats, *, count: int = 6) -> Spectrum:
     """The eigenvalues at a locked state. On a large network, `count` near zero and those that decide its stability."""
     linear = Linearization(network, theta)
     found = _spectrum(linear, count)
-    if found.verdict in ("stable", "unstable") and _is_at_fold(network, theta, linear, abs(found.growth_rate)):
+    if found.verdict in ("stable", "unstable") and _is_at_fold(network, theta, linear, found.eigenvalues[0]):
         return found._replace(verdict="marginal", degenerate=True)
     return found
 
 
-def _is_at_fold(network: Network, theta: Floats, linear: Linearization, rate: float) -> bool:
+def _is_at_fold(network: Network, theta: Floats, linear: Linearization, rightmost: complex) -> bool:
     """Newton stops about √ε short of a double root. There its next step would change a tiny rate beyond recognition."""
-    if not rate < 1e-5 * linear.bulk_rate:
+    if not (rate := abs(rightmost)) < 1e-5 * linear.bulk_rate:
         return False
     balance = balance_of(network)
+    mismatch = balance.mismatch_at(theta)[0]
+    if balance.error(mismatch) > 100 * balance.tolerance(theta):
+        return False  # a state under another load, whose caller finds the folds itself
     if (correct := balance.corrector(linear.slopes)) is None:
         return True
-    change = correct(balance.mismatch_at(theta)[0])
+    change = correct(mismatch)
     return bool(np.abs(change[linear.model.source] - change[linear.model.target]).max() * linear.bulk_rate > rate / 100)
 
 

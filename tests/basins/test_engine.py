@@ -1,5 +1,7 @@
 """The ensemble engine against scipy and plain diffrax."""
 
+from functools import partial
+
 import diffrax
 import jax
 import jax.numpy as jnp
@@ -141,12 +143,12 @@ def test_the_order_of_each_stepper(stepper, order):
     def rodas(force, masses, theta, *rest):
         return rosenbrock.rodas(jnp.cos(theta)[None], force, masses, theta, *rest)
 
+    step = jax.jit(partial(getattr(steppers, stepper, rodas), force, masses))
+
     def solve(count):
         theta, frequency, power = 2 * one, one if heavy else None, (0.5 - np.sin(2)) * one
         for _ in range(count):
-            theta, frequency, power = getattr(steppers, stepper, rodas)(
-                force, masses, theta, frequency, power, 2 * one[0] / count
-            )[:3]
+            theta, frequency, power = step(theta, frequency, power, 2 * one[0] / count)[:3]
         return theta.item()
 
     with jax.enable_x64(True):

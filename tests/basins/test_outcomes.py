@@ -34,10 +34,12 @@ def test_a_disagreement_with_the_theory_is_shown_loudly(monkeypatch):
 
 
 def test_a_drifting_pendulum_has_the_mean_frequency_that_scipy_finds():
-    result = ss.basins(pendulum(), samples=500, frequency=10)
+    result = ss.basins(pendulum(), samples=500, frequency=10, early_stop="proven")
     assert result["kind"].values.tolist() == ["locked", "drifting"]
     theta = integrate(pendulum(), [0, 0], [5, 0], 400, 1e-8, t_eval=[200, 400]).y[0]
     assert result["mean_frequency"].values[1] == pytest.approx([np.diff(theta)[0] / 200, 0], abs=5e-3)
+    stopped_early = ss.basins(pendulum(), samples=500, frequency=10)["mean_frequency"].values[1, 0]
+    assert stopped_early == pytest.approx(np.diff(theta)[0] / 200, rel=0.01), "the accuracy that the manual states"
     assert result["slip"].values.tolist() == [[0, 0], [1, 0]]
     assert result["solitary"].values[1, 0] and not result["against_power"].values.any()
     assert np.isnan(result["theta"].values[1]).all()

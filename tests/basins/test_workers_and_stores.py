@@ -16,6 +16,7 @@ from plain_model import pendulum
 
 import swingsim as ss
 from swingsim._basins import workers
+from swingsim._io import basin_store
 from swingsim._io.basin_store import BasinStore
 from swingsim._io.store_lock import locked
 
@@ -118,7 +119,7 @@ def test_a_run_that_is_ended_resumes(ending, code, unbroken, tmp_path):
 def test_a_full_disk_loses_nothing(failing, unbroken, small_blocks, tmp_path, monkeypatch):
     store, calls = tmp_path / "study.zarr", []
     owner, name, allowed = {
-        "block": (Path, "write_bytes", 4),
+        "block": (basin_store, "write_netcdf", 3),
         "result": (xr.Dataset, "to_zarr", 0),
         "move": (Path, "replace", 25),
     }[failing]

@@ -107,6 +107,17 @@ def test_a_full_disk_leaves_the_old_result_and_nothing_else(tmp_path, result, na
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_what_could_not_be_written_reads_back_all_the_same(tmp_path):
+    with netcdf._ShieldedFile(tmp_path / "a.nc", "wb+") as file:
+        file.write(b"written")
+        file.interrupt()
+        file.seek(4)
+        file.write(b"-held")
+        file.seek(2)
+        file.readinto(found := bytearray(b"?" * 9))
+    assert found == b"it-held\0\0"
+
+
 def test_ctrl_c_during_a_save_leaves_the_old_result(tmp_path, result, monkeypatch):
     ss.save(result, tmp_path / "a.nc")
     write = netcdf._ShieldedFile.write
