@@ -11,6 +11,7 @@ from swingsim._dynamics.ensemble.runs import Runs
 
 # A run is calm when its unrest is this share of the network's own rate, squared. Newton's method is then tried on it.
 _CALM = 2e-3**2
+_QUIET = 30**2
 _SCOUTS = 48
 
 Captures = Iterator[tuple[Entry, Ints]]
@@ -60,6 +61,7 @@ class Captor:
     def _test(self, runs: Runs, sample: Ints, among: Ints, cost: float, *, guess: bool) -> Captures:
         # A few hundred runs at a time keep the arrays in cache.
         width = max(16, 2**16 // len(self._engine.network.coupling))
+        few = len(runs.time) <= _SCOUTS
         for first in range(0, len(among), width):
             chosen = among[first : first + width]
             positions = self._catalogue.positions(runs.select(chosen))
@@ -67,7 +69,9 @@ class Captor:
             for cell, group in self._catalogue.groups(positions, np.arange(len(chosen))):
                 entries = self._catalogue.entries(cell)
                 # A cell that holds many scouts very likely holds a state, which is worth knowing before any is calm.
-                popular = guess and not entries and len(group) >= 3 and self._is_time_to_guess(cell)
+                # So is that of a lone run that has grown quiet, since a whole tile would wait for it.
+                promising = len(group) >= 3 or (few and unrest[group].min() < _QUIET * self._calm)
+                popular = guess and not entries and promising and self._is_time_to_guess(cell)
                 for entry in entries:
                     caught, group = self._split(entry, positions, group, cost)
                     if len(caught):

@@ -57,12 +57,23 @@ class Linearization:
 
     def eigenvalues(self) -> Complexes:
         """All of them. Those of a stiff network span many decades, so the slow ones come from the resolvent."""
+        stiff = self.node_rates.max() > self.slow_limit
+        friction = self.damping[self.heavy] / self.inertia[self.heavy]
+        if not stiff and not len(self.light) and np.ptp(friction) < 1e-15 * friction[0]:
+            return self._eigenvalues_of_one_friction(float(friction[0]))
         direct = eigvals(self.matrix(), overwrite_a=True, check_finite=False)
-        if self.node_rates.max() <= self.slow_limit or (resolvent := self.resolvent(self.bulk_rate)) is None:
+        if not stiff or (resolvent := self.resolvent(self.bulk_rate)) is None:
             return direct
         inverse = eigvals(resolvent(np.eye(self.size)), overwrite_a=True, check_finite=False)
         slow = self.bulk_rate + 1 / inverse[np.abs(inverse) * self.slow_limit > 1]
         return np.concatenate([slow, direct[np.argsort(np.abs(direct - self.bulk_rate))][len(slow) :]])
+
+    def _eigenvalues_of_one_friction(self, friction: float) -> Complexes:
+        """With one d/m = c, each eigenvalue μ of L/m gives λ² + cλ + μ = 0. That matrix has half the size."""
+        matrix = self.laplacian.toarray() / self.inertia[:, None]
+        stiffness = eigvals(matrix[1:, 1:] - matrix[0, 1:] if self.rotates else matrix, check_finite=False)
+        fast = -friction / 2 - np.sqrt(friction**2 / 4 - stiffness)
+        return np.concatenate([fast, stiffness / fast, [-friction] * self.rotates])
 
     @cached_property
     def laplacian(self) -> csr_array:
