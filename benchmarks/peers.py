@@ -10,12 +10,13 @@ spread, and scipy takes both settings of diffrax.
 
 import sys
 import time
+import zlib
 from typing import NamedTuple
 
 import contestants
 import numpy as np
 from measuring import in_fresh_process, peak_megabytes, print_header, print_row
-from workloads import Workload, available, workload
+from workloads import ROOT, Workload, available, workload
 
 AGREEMENT = 0.995
 DEFAULT = 1e-6
@@ -23,8 +24,8 @@ TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 SPREADS = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3)
 REFERENCE_SAMPLES = 8192
 # The samples of diffrax and of scipy.
-FEW = {"rts96": (2048, 256), "ring83": (4096, 512), "pendulum": (4096, 32)}
-FEWEST = (32, 16)
+FEW = {"rts96": (2048, 128), "ring83": (4096, 512), "pendulum": (4096, 32)}
+FEW |= {"northern-lossless": (118, 32), "northern-lossy": (32, 8)}
 
 
 class Figures(NamedTuple):
@@ -80,9 +81,23 @@ def measure(
     run(work.head(1), np.inf)
     ready = time.process_time()
     trials = [timed(run, work, spread, reference)]
-    while len(trials) < 3 and time.process_time() - ready < 15:
+    while len(trials) < 3 and time.process_time() - ready < 6:
         trials.append(timed(run, work, spread, reference))
     return Figures(*min(trials), ready - start, peak_megabytes())
+
+
+def prepared(name: str) -> tuple[np.ndarray, tuple[float, ...], tuple[float, ...]]:
+    """The reference labels and the settings of heyoka and diffrax. They take long to find, so they are kept in out/."""
+    work = workload(name)
+    file = ROOT / "out" / "peers" / f"{name}-{zlib.crc32(work.theta.round(6).tobytes()):x}.npz"
+    if not file.exists():
+        reference = in_fresh_process(reference_labels, name)
+        theirs = in_fresh_process(tuned, "heyoka", name, len(reference), SPREADS, reference)
+        vmapped = in_fresh_process(tuned, "diffrax", name, FEW[name][0], theirs[1:], reference)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(file, reference=reference, theirs=theirs, vmapped=vmapped)
+    with np.load(file) as kept:
+        return kept["reference"], tuple(kept["theirs"].tolist()), tuple(kept["vmapped"].tolist())
 
 
 def main() -> None:
@@ -98,18 +113,16 @@ def main() -> None:
         "Peak (MB)",
     )
     for name in sys.argv[1:] or available():
-        reference = in_fresh_process(reference_labels, name)
-        total, few = len(workload(name).theta), FEW.get(name, FEWEST)
+        total, few = len(workload(name).theta), FEW[name]
+        reference, theirs, vmapped = prepared(name)
         ours = in_fresh_process(tuned, "swingsim", name, len(reference), (np.nan,), reference)
-        theirs = in_fresh_process(tuned, "heyoka", name, len(reference), SPREADS, reference)
-        vmapped = in_fresh_process(tuned, "diffrax", name, few[0], theirs[1:], reference)
         rows = [
             ("swingsim", "swingsim, tuned", total, ours[0], np.nan),
             ("swingsim", "swingsim, default", total, DEFAULT, np.nan),
             ("heyoka", "heyoka, tuned", total, *theirs),
-            ("heyoka", "heyoka, untuned", min(total, REFERENCE_SAMPLES), DEFAULT, SPREADS[-1]),
+            ("heyoka", "heyoka, untuned", min(total // 4, 4096), DEFAULT, SPREADS[-1]),
             ("diffrax", "diffrax, tuned", few[0], *vmapped),
-            ("diffrax", "diffrax, untuned", min(few[0], 1024), DEFAULT, SPREADS[-1]),
+            ("diffrax", "diffrax, untuned", min(few[0], 256), DEFAULT, SPREADS[-1]),
             ("scipy", "scipy, tuned", few[1], *vmapped),
         ]
         print_header(f"{name}: ratios are to swingsim, tuned against tuned and untuned against the default", *columns)

@@ -39,7 +39,10 @@ def workload(name: str, samples: int | None = None) -> Workload:
     if name.startswith("northern"):
         network = _read(CASES / "northern", inertia=1.0, damping=0.1, frustration=0.3 * name.endswith("lossy"))
         state = ss.steady_states(network, windings=[[0] * len(network.cycles)]).isel(state=0)
-        kicked = np.resize(np.eye(236), (samples or 944, 236))
+        # Nodes take turns in a shuffled order, so that the first samples stand for all.
+        kicked = np.resize(
+            np.eye(236)[random.permutation(236)], (samples or (472 if network.frustration.any() else 944), 236)
+        )
         theta, frequency = kicked * random.uniform(-1, 1, (2, len(kicked), 1))
         theta, frequency = state["theta"].values + np.pi * theta, state["sync_frequency"].item() + 10 * frequency
         return Workload(network, theta, frequency, 400.0, 10.0)
