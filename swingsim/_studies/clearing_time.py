@@ -18,7 +18,7 @@ from swingsim._grid.model import switchboard_of
 from swingsim._network.network import Network, require_network
 from swingsim._studies.transient_evidence import model_warnings
 from swingsim._studies.transient_start import starting_point
-from swingsim._studies.trial import Trial, line_of, run_trial
+from swingsim._studies.trial import Trial, line_of, place_of, run_trial
 
 # Durations tried across the whole range, and again on either side of the boundary, where a second one is most likely.
 _SCAN = 20
@@ -71,6 +71,10 @@ def clearing_time(
         raise InputError(f"max_duration must end the fault before t_end, so be below {t_end - time:g}, not {limit:g}.")
     tolerance = number("tolerance", tolerance, at_least=10 * resolution(t_end))
     line = None if trip is None else line_of("trip", trip)
+    place_of("bus", board, BusFault(bus, time=time, duration=limit))
+    place_of("reactance", board, BusFault(bus, time=time, duration=limit, reactance=reactance))
+    if line:
+        place_of("trip", board, LineTrip(line[0], line[1], circuit=line[2], time=time))
 
     def events(duration: float) -> list[Event]:
         fault = [BusFault(bus, time=time, duration=duration, reactance=reactance)] if duration else []

@@ -23,7 +23,7 @@ from swingsim._grid.model import switchboard_of
 from swingsim._network.network import Network, require_network
 from swingsim._studies.transient_evidence import model_warnings
 from swingsim._studies.transient_start import starting_point
-from swingsim._studies.trial import FAILED, Trial, failed_trial, line_of, run_trial
+from swingsim._studies.trial import FAILED, Trial, failed_trial, line_of, place_of, run_trial
 
 # A run without a verdict comes first, so that nobody takes it for harmless.
 _SEVERITY = (FAILED, LOST, SPLIT, OTHER_CELL, UNDECIDED, IN_STEP)
@@ -34,6 +34,7 @@ _TOLERANCE = 1e-6
 class _Contingency(NamedTuple):
     name: str
     events: list[Event]
+    argument: str
 
 
 def screening(
@@ -119,7 +120,7 @@ def _faults(buses: list[Name], duration: float | None, reactance: float, t_end: 
         raise InputError("faults need a duration, such as 0.1.")
     _require_before_end("duration", duration, t_end)
     events = [BusFault(bus, time=0.0, duration=duration, reactance=reactance) for bus in buses]
-    return [_Contingency(str(event), [event]) for event in events]
+    return [_Contingency(str(event), [event], f"faults[{index}]") for index, event in enumerate(events)]
 
 
 def _trips(lines: list[Any], reclose: float | None, t_end: float, every: bool) -> list[_Contingency]:
@@ -132,7 +133,7 @@ def _trips(lines: list[Any], reclose: float | None, t_end: float, every: bool) -
         start, end, circuit = line_of(f"trips[{index}]", line)
         trip = LineTrip(start, end, circuit=circuit, time=0.0)
         closing = [] if reclose is None else [LineReclose(start, end, circuit=circuit, time=reclose)]
-        cases.append(_Contingency(str(trip), [trip, *closing]))
+        cases.append(_Contingency(str(trip), [trip, *closing], f"trips[{index}]"))
     return _without_needless_circuits(cases) if every else cases
 
 
@@ -157,8 +158,9 @@ def _require_distinct(board: Switchboard, cases: list[_Contingency], t_end: floa
         raise InputError("there is nothing to screen: faults and trips are both empty.")
     seen = set()
     for case in cases:
+        place = case.events[0].kind, place_of(case.argument, board, case.events[0])
         Schedule(board, case.events, 0.0, t_end)
-        if (place := (case.events[0].kind, board.locate(case.events[0]))) in seen:
+        if place in seen:
             raise InputError(f"the {case.name} is listed twice.")
         seen.add(place)
 

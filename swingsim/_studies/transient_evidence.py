@@ -42,6 +42,7 @@ class Evidence:
         return [
             *model_warnings(self._schedule.board, self._schedule.events),
             *too_late(self._schedule),
+            *_uncleared(self._schedule) * (self._separation.parting is None),
             *self._warnings,
             *cut,
         ]
@@ -100,6 +101,15 @@ def model_warnings(board: Switchboard, events: Iterable[Event]) -> list[str]:
     wide = "The rotors rest over 150° apart, so the widest angle and the 180° test count from the power flow's angles."
     faulted = any(isinstance(event, BusFault) for event in events)
     return [*board.notes, *board.fault_notes * faulted, *[wide] * rest_is_wide(board)]
+
+
+def _uncleared(schedule: Schedule) -> list[str]:
+    """Else a duration in milliseconds, or a fault late in the run, could pass for one that the network survived."""
+    return [
+        f"The {event} lasts until time {event._end:g}, so the verdict does not cover what follows its clearing."
+        for event in schedule.events
+        if isinstance(event, BusFault) and event._end > schedule.end + schedule.resolution
+    ]
 
 
 def too_late(schedule: Schedule) -> list[str]:

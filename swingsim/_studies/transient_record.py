@@ -7,7 +7,8 @@ import xarray as xr
 
 from swingsim._base.arguments import number
 from swingsim._base.arrays import Floats
-from swingsim._base.limits import MAX_OUTPUT_BYTES, require_at_most, require_memory
+from swingsim._base.errors import InputError
+from swingsim._base.limits import MAX_OUTPUT_BYTES, require_memory, size_text
 from swingsim._dataset.result import units_of, variable
 from swingsim._dynamics.schedule import Schedule, resolution
 from swingsim._dynamics.separation import judged_groups
@@ -41,7 +42,11 @@ def output_times(start: float, end: float, dt: float | None, row_bytes: int, *, 
         decade = 10.0 ** np.floor(np.log10(wanted))
         dt = next(factor * decade for factor in (1, 2, 2.5, 5, 10, 20) if factor * decade >= wanted * (1 - 1e-9))
     count = np.ceil((end - start - resolution(end)) / number("dt", dt, above=0))
-    require_at_most((count + 1) * row_bytes, MAX_OUTPUT_BYTES, "bytes of trajectory", "Raise dt, or lower t_end.")
+    if (size := (count + 1) * row_bytes) > MAX_OUTPUT_BYTES:
+        raise InputError(
+            f"the trajectory would take {size_text(size)}, more than the limit of {size_text(MAX_OUTPUT_BYTES)}. "
+            "Raise dt, or lower t_end."
+        )
     remedy = "Raise dt, or write it to a .zarr store as it goes." if in_memory else "Raise dt."
     require_memory((count + 1) * (row_bytes if in_memory else 32), f"a trajectory of {count + 1:,.0f} times", remedy)
     # Rounding makes 3 × 0.1 the same time as 0.3, so that it can be selected.

@@ -15,6 +15,7 @@ from swingsim._dynamics.separation import Separation
 from swingsim._dynamics.solver import Solver
 from swingsim._dynamics.switchboard import Switchboard
 from swingsim._dynamics.verdict import LOST, judge, parted_nodes
+from swingsim._network.values import node_name
 
 FAILED = "failed"
 
@@ -54,4 +55,12 @@ def line_of(argument: str, line: Any) -> tuple[str, str, str | None]:
         raise InputError(
             f'{argument} must be two buses and perhaps a circuit, as in (5, 7) or (5, 7, "1"), not {line!r}.'
         )
-    return str(line[0]), str(line[1]), None if len(line) == 2 or line[2] is None else str(line[2])
+    return node_name(line[0]), node_name(line[1]), None if len(line) == 2 or line[2] is None else node_name(line[2])
+
+
+def place_of(argument: str, board: Switchboard, event: Event) -> int:
+    """Where an event that a study made up acts. A refusal names the argument, since the user wrote no event."""
+    try:
+        return board.locate(event)
+    except InputError as error:
+        raise InputError(f"{argument}: {error}") from None

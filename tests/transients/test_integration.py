@@ -152,7 +152,7 @@ def test_a_solver_failure_is_an_error_and_no_verdict(machine, method):
     [
         ({"t_end": 0}, "t_end must be above 0"),
         ({"dt": -1}, "dt must be above 0"),
-        ({"dt": 1e-13}, "more than the limit"),
+        ({"dt": 1e-13}, r"would take [\d,.]+ TB, more than the limit of 1.1 TB"),
         ({"events": "trip"}, "must be a list of events"),
         ({"events": [3]}, r"events\[0\] must be an event"),
         ({"events": [ss.LineTrip(1, 5, time=1)]}, "trip of line 1–5 at time 1: there is no line"),

@@ -90,3 +90,10 @@ def test_a_split_is_simulated_and_reported(ring):
     assert np.flatnonzero(run["island"] != run["island"][0]).tolist() == [1, 2]
     assert run["frequency"][-1, 1] == pytest.approx(-0.35, abs=0.01)
     assert run["frequency"][-1, 0] > 0
+
+
+@pytest.mark.parametrize("duration", [0.06, 83])
+def test_a_fault_that_is_still_on_at_the_end_is_named(machine, duration):
+    with pytest.warns(ss.SwingsimWarning, match="fault at g lasts until"):
+        run = ss.simulate(machine, t_end=1, events=[ss.BusFault("g", time=0.95, duration=duration)])
+    assert run["verdict"] == "in-step"
