@@ -100,9 +100,17 @@ def _notes(result: xr.Dataset, measures: Measures) -> tuple[str, ...]:
         notes.append("Without damping the swings never die down, so there is no settling time.")
     elif not settled:
         notes.append("The swings had not died down by the end, so there is no settling time.")
+    if measures.is_grid and _still_falling(result):
+        notes.append("The frequency is lowest at the end, so a longer run may give a lower nadir.")
     if measures.model == "classical" and result["pole_slips"].any():
         notes.append("Pole slips are counted between every two machines.")
     return tuple(notes)
+
+
+def _still_falling(result: xr.Dataset) -> bool:
+    """The rounding noise of a grid at rest does not count."""
+    at_end = np.isclose(float(result["frequency_nadir_time"]), float(result["time"][-1]), rtol=1e-9, atol=0)
+    return bool(at_end and result["frequency_nadir"] < -1e-4)
 
 
 def _events(result: xr.Dataset, measures: Measures) -> pd.DataFrame:

@@ -177,7 +177,8 @@ def test_events_follow_replaced_values_or_are_refused(grid, model):
 def test_a_saved_run_gives_back_its_grid_and_continues(grid, model, tmp_path):
     net = getattr(grid, model)()
     net = pickle.loads(pickle.dumps(net.replace(inertia=1.5 * net.inertia)))
-    ss.save(ss.simulate(net, t_end=0.15, events=FAULT[:1]), tmp_path / "first.nc")
+    with pytest.warns(ss.SwingsimWarning, match="fault at 7 lasts until"):
+        ss.save(ss.simulate(net, t_end=0.15, events=FAULT[:1]), tmp_path / "first.nc")
     restored = ss.network_of(ss.load(tmp_path / "first.nc"))
     assert isinstance(restored, ss.GridNetwork)
     rest = ss.simulate(restored, t_end=0.5, dt=0.05, events=FAULT, initial=tmp_path / "first.nc")

@@ -97,3 +97,9 @@ def test_a_fault_that_is_still_on_at_the_end_is_named(machine, duration):
     with pytest.warns(ss.SwingsimWarning, match="fault at g lasts until"):
         run = ss.simulate(machine, t_end=1, events=[ss.BusFault("g", time=0.95, duration=duration)])
     assert run["verdict"] == "in-step"
+
+
+@pytest.mark.parametrize(("mw", "noted"), [(30, True), (-30, False)])
+def test_a_nadir_that_is_only_the_end_of_the_run_is_noted(grid, mw, noted):
+    run = ss.simulate(grid.classical(), t_end=0.1, events=[ss.LoadStep(5, time=0, mw=mw)])
+    assert any("lower nadir" in note for note in ss.summarize(run).notes) == noted
