@@ -1,6 +1,6 @@
 """swingsim beside heyoka, diffrax under vmap and a scipy loop, on the same starting states and on one core.
 
-    python benchmarks/peers.py [WORKLOAD ...]
+    python benchmarks/peers.py [--brief] [WORKLOAD ...]
 
 The reference labels come from heyoka at a tolerance of 1e-12. Each code is *tuned*: it gets the fastest settings of a
 ladder whose labels agree with the reference on 99.5% of the samples. That needs the answer in hand, so they are also
@@ -8,7 +8,7 @@ shown *untuned*, at a tolerance of 1e-6. diffrax and scipy run only the first of
 spread, and scipy takes both settings of diffrax.
 """
 
-import sys
+import argparse
 import time
 import zlib
 from typing import NamedTuple
@@ -112,7 +112,11 @@ def main() -> None:
         "Set-up (s)",
         "Peak (MB)",
     )
-    for name in sys.argv[1:] or available():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=available())
+    parser.add_argument("--brief", action="store_true", help="only the tuned rows, and no scipy")
+    arguments = parser.parse_args()
+    for name in arguments.workloads:
         total, few = len(workload(name).theta), FEW[name]
         reference, theirs, vmapped = prepared(name)
         ours = in_fresh_process(tuned, "swingsim", name, len(reference), (np.nan,), reference)
@@ -125,6 +129,7 @@ def main() -> None:
             ("diffrax", "diffrax, untuned", min(few[0], 256), DEFAULT, SPREADS[-1]),
             ("scipy", "scipy, tuned", few[1], *vmapped),
         ]
+        rows = [row for row in rows[:-1] if row[1].endswith(" tuned")] if arguments.brief else rows
         print_header(f"{name}: ratios are to swingsim, tuned against tuned and untuned against the default", *columns)
         seconds = {}
         for contestant, title, count, tolerance, spread in rows:
