@@ -121,7 +121,7 @@ def _field(net: ss.Network, xp: object, add_at_nodes: Callable) -> tuple[Callabl
     return field, disagreement, size * (1 + inertial)
 
 
-def diffrax(work: Workload, tolerance: float) -> Run:
+def diffrax(work: Workload, tolerance: float, batch: int = 1) -> Run:
     """Tsit5 under `vmap`, with an event that ends a run when it has locked.
 
     Every lane waits for the slowest, so on a network the fastest batch is one of a single run.
@@ -133,7 +133,7 @@ def diffrax(work: Workload, tolerance: float) -> Run:
     jax.config.update("jax_enable_x64", True)
     size = len(work.network.nodes)
     field, disagreement, width = _field(work.network, jnp, lambda values, at: jax.ops.segment_sum(values, at, size))
-    batch = 256 if size == 2 else 1
+    batch = 256 if size == 2 else batch
 
     def solve(y: jax.Array, spread: jax.Array) -> tuple[jax.Array, jax.Array]:
         solution = dx.diffeqsolve(
@@ -158,6 +158,10 @@ def diffrax(work: Workload, tolerance: float) -> Run:
         return _labels(work, tuple(np.concatenate(column)[: len(state)] for column in zip(*parts, strict=True)))
 
     return run
+
+
+def diffrax_by_eight(work: Workload, tolerance: float) -> Run:
+    return diffrax(work, tolerance, batch=8)
 
 
 def scipy(work: Workload, tolerance: float) -> Run:

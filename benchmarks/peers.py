@@ -1,6 +1,6 @@
 """swingsim beside heyoka, diffrax under vmap and a scipy loop, on the same starting states and on one core.
 
-    python benchmarks/peers.py [--brief] [WORKLOAD ...]
+    python benchmarks/peers.py [--brief] [--batched] [WORKLOAD ...]
 
 The reference labels come from heyoka at a tolerance of 1e-12. Each code is *tuned*: it gets the fastest settings of a
 ladder whose labels agree with the reference on 99.5% of the samples. That needs the answer in hand, so they are also
@@ -115,6 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=available())
     parser.add_argument("--brief", action="store_true", help="only the tuned rows, and no scipy")
+    parser.add_argument("--batched", action="store_true", help="only swingsim, and diffrax in batches of 8, tuned")
     arguments = parser.parse_args()
     for name in arguments.workloads:
         total, few = len(workload(name).theta), FEW[name]
@@ -130,6 +131,8 @@ def main() -> None:
             ("scipy", "scipy, tuned", few[1], *vmapped),
         ]
         rows = [row for row in rows[:-1] if row[1].endswith(" tuned")] if arguments.brief else rows
+        if arguments.batched:
+            rows = [rows[0], ("diffrax_by_eight", "diffrax by 8, tuned", few[0], *vmapped)]
         print_header(f"{name}: ratios are to swingsim, tuned against tuned and untuned against the default", *columns)
         seconds = {}
         for contestant, title, count, tolerance, spread in rows:
