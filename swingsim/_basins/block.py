@@ -81,7 +81,6 @@ class _Block:
             self._runs = self._engine.advance(self._runs, which, length, lambda: tick(0))
             self._sample, self._open = self._sample[which], np.ones(len(which), bool)
             steps += length
-            self._tally.events["steps"] += length * len(which)
             ended = self._runs.time >= self._job.t_max
             failed = self._engine.failed(self._runs) | (~ended & (steps > 2 * MAX_STEPS))
             self._close(np.flatnonzero(failed), Outcome("failed"))

@@ -13,11 +13,12 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._basins.lyapunov import build_cost, quadratic_region
-from swingsim._basins.outcomes import Outcome
+from swingsim._basins.outcomes import Outcome, outcome_angles
 from swingsim._basins.regions import Deviation, Region, simple_regions
 from swingsim._dynamics.ensemble.engine import Engine
 from swingsim._dynamics.ensemble.runs import Runs
 from swingsim._dynamics.ensemble.scales import generic_vector
+from swingsim._dynamics.stage import has_momentum
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network
 from swingsim._steady.cohesion import line_differences
@@ -80,7 +81,7 @@ class Catalogue:
         self._engine, self._network, self._bounds = engine, engine.network, bounds
         network = self._network
         self._start, self._end = network._topology.start, network._topology.end
-        self._heavy = (network.inertia > 0) & ~network.fixed
+        self._heavy = has_momentum(network._model)
         # A random combination of the winding numbers, in whole numbers that float64 adds exactly.
         self._cell_weights = np.rint(2.0**32 * generic_vector(len(network._basis))) @ network._basis.incidence
         self._cells: dict[float, Cell] = {}
@@ -140,7 +141,7 @@ class Catalogue:
         network = self._network
         if (state := polish(network, wrap(theta))) is None:
             return "none"
-        state = state._replace(theta=wrap(state.theta - (0.0 if network.fixed.any() else state.theta[0])))
+        state = state._replace(theta=outcome_angles(network, state.theta))
         if stands_at_pi(network, state.theta):
             # A slight tilt keeps rounding from deciding the winding vector.
             state = state._replace(theta=state.theta + 1e-9 * generic_vector(len(state.theta)))

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swingsim._base.arrays import Floats
-from swingsim._basins.outcomes import Outcome, Tally
-from swingsim._network.angles import wrap
+from swingsim._basins.outcomes import Outcome, Tally, outcome_angles
 from swingsim._network.network import Network
 from swingsim._steady.cohesion import is_cohesive
 from swingsim._steady.newton import polish
@@ -41,7 +40,7 @@ def _continues(track: _Track, network: Network, outcome: Outcome, cohesive: bool
     if track.latest.theta is None or (cohesive and track.cohesive):
         return True
     state = polish(network, track.latest.theta)
-    return state is not None and outcome.is_at(wrap(state.theta - (0.0 if network.fixed.any() else state.theta[0])))
+    return state is not None and outcome.is_at(outcome_angles(network, state.theta))
 
 
 def _on_tracks(tally: Tally, point: int, tracks: list[_Track]) -> Tally:

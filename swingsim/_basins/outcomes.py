@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._network.angles import wrap
+from swingsim._network.network import Network
 
 KINDS = ("locked", "drifting", "oscillating", "undecided", "failed")
 _SAME_ANGLE = 1e-6
@@ -97,6 +98,11 @@ class Tally:
         for index in order:
             ordered.index_of(self.outcomes[index], self.frequency_sums[index])
         return ordered
+
+
+def outcome_angles(network: Network, theta: Floats) -> Floats:
+    """Angles as an `Outcome` holds them: wrapped, and measured from the first node unless some are fixed."""
+    return wrap(theta - (0.0 if network.fixed.any() else theta[0]))
 
 
 def empty_tally(start: int, count: int, watch: bool) -> Tally:

@@ -6,9 +6,8 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._basins.intervals import Look, Share, share
-from swingsim._basins.outcomes import KINDS, Tally
+from swingsim._basins.outcomes import KINDS, Tally, outcome_angles
 from swingsim._basins.points import REPLICATES, replicate_of
-from swingsim._network.angles import wrap
 from swingsim._network.network import Network
 from swingsim._steady.newton import LockedState
 
@@ -68,7 +67,7 @@ def _count(table: Floats, *index: np.ndarray | int) -> None:
 
 def is_state(network: Network, tally: Tally, state: LockedState) -> Bools:
     """Which outcome is `state`."""
-    theta = wrap(state.theta - (0.0 if network.fixed.any() else state.theta[0]))
+    theta = outcome_angles(network, state.theta)
     return np.array([outcome.theta is not None and outcome.is_at(theta) for outcome in tally.outcomes])
 
 
