@@ -10,7 +10,7 @@ from workloads import workload
 
 import swingsim as ss
 from swingsim._integrate.ensemble.choice import make_engine
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 VALUES = {"inertia": 1.0, "damping": 0.1, "frustration": 0.1}
 NETWORKS = {

@@ -16,7 +16,7 @@ from scipy.sparse import block_array, diags_array, eye_array
 
 import swingsim as ss
 from swingsim._integrate.ensemble.choice import make_engine
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 T_MAX, SAMPLES, PEER_SAMPLES = 30.0, 512, 3
 CASES = ("case118", "case1354pegase")

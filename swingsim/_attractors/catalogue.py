@@ -24,9 +24,9 @@ from swingsim._equilibria.winding_cells.cohesion import cohesion_margin
 from swingsim._equilibria.winding_cells.cross_check import cross_check
 from swingsim._integrate.ensemble.engine import Engine
 from swingsim._integrate.ensemble.runs import Runs
-from swingsim._models.phase import PhaseSystem
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network, basis_of, topology_of
+from swingsim._systems.phase import PhaseSystem
 
 # A run has arrived when its line angles, its frequencies over the network's own rate, and its other states over their
 # scales are this close to those of a stable state.

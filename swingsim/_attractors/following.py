@@ -10,8 +10,8 @@ from swingsim._attractors.outcomes import Outcome, Tally
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.locked import LockedState, polish
 from swingsim._equilibria.winding_cells.cohesion import is_cohesive
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
+from swingsim._systems.systems import system_of
 
 
 @dataclass(eq=False)

@@ -4,9 +4,9 @@ import numpy as np
 
 from swingsim._equilibria.linearization import linearize
 from swingsim._equilibria.locked import polish
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.scales import SwingScales
-from swingsim._models.system import System
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.scales import SwingScales
+from swingsim._systems.system import System
 
 _SMALL = 300
 _MOST_FACTOR = 100

@@ -13,8 +13,8 @@ from swingsim._base.arrays import Array, Bools, Floats
 from swingsim._equilibria.linearization import SwingLinearization
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.winding_cells.cohesion import line_differences
-from swingsim._models.phase import PhaseSystem
 from swingsim._network.network import Network, law_of, topology_of
+from swingsim._systems.phase import PhaseSystem
 
 # The remainder of a user's coupling function is sampled up to this |δ|.
 _SAMPLED_REACH = 0.5

@@ -20,7 +20,7 @@ from swingsim._attractors.outcomes import Outcome, Tally, empty_tally, hull, ove
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._integrate.ensemble.choice import MAX_STEPS, make_engine
 from swingsim._integrate.solver import Solver
-from swingsim._models.system import System
+from swingsim._systems.system import System
 
 EARLY_STOPS = ("all", "proven", "none")
 

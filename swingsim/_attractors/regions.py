@@ -11,10 +11,10 @@ import numpy as np
 from swingsim._base.arrays import Bools, Floats
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.winding_cells.cohesion import cohesion_margin, line_differences
-from swingsim._models.lines import outflow
-from swingsim._models.phase import PhaseSystem
 from swingsim._network.angles import TURN
 from swingsim._network.network import Network, parameters_of, topology_of
+from swingsim._systems.lines import outflow
+from swingsim._systems.phase import PhaseSystem
 
 # Every region keeps this share of its proven size, which leaves the rest for the errors of the integration.
 SAFETY = 0.95

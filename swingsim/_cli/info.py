@@ -9,7 +9,7 @@ import pandas as pd
 
 from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, listing
-from swingsim._grid.model import GridNetwork
+from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._io.cells import readings
 from swingsim._io.formats import format_of, wrong_format
 from swingsim._io.headers import BRANCH_TITLES, BUS_TITLES, refuse_other_tools

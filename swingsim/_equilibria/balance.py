@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from swingsim._base.arrays import Floats
-from swingsim._models.linear import arc_slopes, dense_laplacian, factorize, prefers_dense, sparse_laplacian, totals
-from swingsim._models.lines import arc_flows
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.loading import Loading, loading_of
 from swingsim._network.network import Network, law_of, parameters_of, per_network
 from swingsim._network.parameters import Parameters
+from swingsim._systems.linear import arc_slopes, dense_laplacian, factorize, prefers_dense, sparse_laplacian, totals
+from swingsim._systems.lines import arc_flows
 
 _EPSILON = float(np.finfo(float).eps)
 

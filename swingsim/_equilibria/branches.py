@@ -12,8 +12,8 @@ from swingsim._equilibria.spectrum import spectrum
 from swingsim._equilibria.winding_cells.cells import gauged, periodic_starts, rest_in
 from swingsim._equilibria.winding_cells.cohesion import EDGE, has_cohesive_set
 from swingsim._equilibria.winding_cells.extended import Cell
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
+from swingsim._systems.systems import system_of
 
 # No stable state is looked for at a load whose extended solution misses the cohesive set by more, in radians.
 _FURTHEST_MISS = 1.0

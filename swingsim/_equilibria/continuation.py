@@ -11,9 +11,9 @@ from swingsim._equilibria.balance import balance_of
 from swingsim._equilibria.spectrum import Spectrum, spectrum
 from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_margin
 from swingsim._equilibria.winding_cells.extended import weighted_spread
-from swingsim._models.systems import system_of
 from swingsim._network.loading import loading_of
 from swingsim._network.network import Network, topology_of
+from swingsim._systems.systems import system_of
 
 # Steps are in radians on the line that turns most.
 _LONGEST_STEP = 0.08

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.linearization import SwingLinearization
-from swingsim._models.linear import factorize, sparse_laplacian
+from swingsim._systems.linear import factorize, sparse_laplacian
 
 _PART = 0.9
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from swingsim._base.arrays import Complexes
 from swingsim._equilibria.eigenvalue_bounds import EigenvalueBounds
 from swingsim._equilibria.linearization import SwingLinearization
-from swingsim._models.linear import Solve
+from swingsim._systems.linear import Solve
 
 _ARNOLDI_STEPS = 30
 # An eigenvalue this much nearer than the estimate would have dominated the Arnoldi steps.

@@ -9,8 +9,8 @@ import numpy as np
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._equilibria.linearization import Linearization, SwingLinearization, linearize
 from swingsim._equilibria.modes import participation
-from swingsim._models.linear import Solve
-from swingsim._models.system import System
+from swingsim._systems.linear import Solve
+from swingsim._systems.system import System
 
 # All eigenvalues are computed at once up to the first size, and up to the second where no bound proves stability.
 _SMALL, _AFFORDABLE = 100, 800

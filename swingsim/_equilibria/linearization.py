@@ -8,9 +8,9 @@ from scipy.sparse import csc_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from swingsim._base.arrays import Complexes, Floats
-from swingsim._models.linear import Solve, arc_slopes, dense_laplacian, factorize, sparse_laplacian
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.system import System
+from swingsim._systems.linear import Solve, arc_slopes, dense_laplacian, factorize, sparse_laplacian
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.system import System
 
 _STIFF = 1e3
 

@@ -8,10 +8,10 @@ from scipy.sparse import csc_array, diags_array, hstack
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.balance import Balance
 from swingsim._equilibria.newton import Corrector, Root, newton
-from swingsim._models.linear import factorize
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.system import System
 from swingsim._network.angles import wrap
+from swingsim._systems.linear import factorize
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.system import System
 
 
 class LockedState(NamedTuple):

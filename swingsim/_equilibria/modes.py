@@ -6,9 +6,9 @@ from swingsim._base.arrays import Complexes, Floats
 from swingsim._equilibria.linearization import Linearization
 from swingsim._equilibria.locked import polish
 from swingsim._equilibria.spectrum import stability
-from swingsim._models.layout import StateLayout
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
+from swingsim._systems.layout import StateLayout
+from swingsim._systems.systems import system_of
 
 LARGEST_INERTIA_FACTOR = 4.0**8
 

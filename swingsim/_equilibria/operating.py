@@ -11,10 +11,10 @@ from swingsim._equilibria.spectrum import spectrum
 from swingsim._equilibria.winding_cells.cells import Decision, decide, gauged, rest_state
 from swingsim._equilibria.winding_cells.cohesion import has_cohesive_set
 from swingsim._equilibria.winding_cells.windings import checked_winding
-from swingsim._models.lines import outflow
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, parameters_of
+from swingsim._systems.lines import outflow
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.systems import system_of
 
 _MOST_CONTINUED = 1000  # nodes
 

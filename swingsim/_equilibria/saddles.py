@@ -8,9 +8,9 @@ from scipy.sparse import eye_array
 from swingsim._base.arrays import Floats, generic_vector
 from swingsim._equilibria.locked import CoMovingRates, LockedState, polish
 from swingsim._equilibria.spectrum import spectrum
-from swingsim._models.linear import factorize
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.system import System
+from swingsim._systems.linear import factorize
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.system import System
 
 # How near a state must be to the saddle that it stands for, in radians across a line.
 _NEAR = 0.05

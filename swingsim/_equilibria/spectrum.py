@@ -7,8 +7,8 @@ import numpy as np
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._equilibria.linearization import Linearization, SwingLinearization, linearize
 from swingsim._equilibria.locked import locking_equations, unknowns_of
-from swingsim._models.linear import prefers_dense
-from swingsim._models.system import System
+from swingsim._systems.linear import prefers_dense
+from swingsim._systems.system import System
 
 # All eigenvalues are computed up to the first size, and up to the second where the sparse search leaves a doubt.
 _DENSE_SIZE = 700

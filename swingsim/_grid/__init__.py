@@ -1,1 +1,1 @@
-"""Case cases, the AC power flow, and the reductions of a grid to a network."""
+"""Power grids: their data, their power flow, and their dynamic models."""

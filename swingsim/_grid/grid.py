@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Self
 
-from swingsim._grid.case import Case
-from swingsim._grid.classical import classical
-from swingsim._grid.islands import island, islands
-from swingsim._grid.model import GridNetwork
-from swingsim._grid.structure_preserving import structure_preserving
+from swingsim._grid.case.case import Case
+from swingsim._grid.case.islands import island, islands
+from swingsim._grid.dynamics.classical import classical
+from swingsim._grid.dynamics.model import GridNetwork
+from swingsim._grid.dynamics.structure_preserving import structure_preserving
 from swingsim._network.node_groups import NodeModels
 
 if TYPE_CHECKING:
@@ -79,6 +79,6 @@ class Grid(Case):
             reactive_load: The same for their reactive power.
             node_model: A `NodeModel` for some generators, by their names, to take the place of their records.
         """
-        from swingsim._grid.detailed import detailed
+        from swingsim._grid.dynamics.detailed import detailed
 
         return detailed(self, power_flow, active_load, reactive_load, node_model)

@@ -10,7 +10,7 @@ from scipy.integrate import DOP853
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
-from swingsim._integrate.stage import Stage
+from swingsim._events.stage import Stage
 from swingsim._integrate.steps import Steps, block_length
 
 # Eight values fix the dense output.

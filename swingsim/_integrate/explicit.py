@@ -9,9 +9,9 @@ from swingsim._base.arrays import Array, Floats
 from swingsim._base.compile_cache import Program, compiled
 from swingsim._base.errors import SolverError
 from swingsim._base.jax_setup import in_float64
-from swingsim._integrate.stage import Stage, vector_field
+from swingsim._events.stage import Stage, vector_field
 from swingsim._integrate.steps import FRACTIONS, Steps, block_length
-from swingsim._models.system import Equations
+from swingsim._systems.system import Equations
 
 
 def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[Steps]:

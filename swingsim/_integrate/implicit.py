@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
-from swingsim._integrate.stage import Stage
+from swingsim._events.stage import Stage
 from swingsim._integrate.steps import FRACTIONS, Steps, block_length
 
 _FURTHEST_TURN = 10.0

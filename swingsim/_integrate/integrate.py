@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
+from swingsim._events.stage import Stage
 from swingsim._integrate.explicit import explicit_steps
 from swingsim._integrate.noisy import Noise, noisy_steps
 from swingsim._integrate.solver import Solver, tolerances
-from swingsim._integrate.stage import Stage
 from swingsim._integrate.steps import Steps
 
 # Radau estimates its error at a lower order than it steps, so the two give about the same accuracy.

@@ -8,10 +8,10 @@ import numpy as np
 from swingsim._base.arrays import Array, Floats
 from swingsim._base.compile_cache import Program
 from swingsim._base.errors import SolverError
+from swingsim._events.stage import Stage, vector_field
 from swingsim._integrate.explicit import run_block
-from swingsim._integrate.stage import Stage, vector_field
 from swingsim._integrate.steps import Steps, block_length
-from swingsim._models.system import Equations
+from swingsim._systems.system import Equations
 
 # A step is too long when it makes a swing grow at this share of the rate that matters. It is then cut to the second.
 _MOST_GROWTH, _SOUND_GROWTH = 0.05, 0.01

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
-from swingsim._integrate.stage import Stage
+from swingsim._events.stage import Stage
 
 # Five values fix a quartic, which is the dense output of both adaptive solvers.
 FRACTIONS = np.linspace(0.0, 1.0, 5)

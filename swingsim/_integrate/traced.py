@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swingsim._base.arrays import Array, Floats
-from swingsim._integrate.schedule import Schedule
-from swingsim._integrate.stage import Stage, vector_field
-from swingsim._models.switchboard import Change
-from swingsim._models.system import System
+from swingsim._events.schedule import Schedule
+from swingsim._events.stage import Stage, vector_field
+from swingsim._events.switchboard import Change
+from swingsim._systems.system import System
 
 _MAX_STEPS = 2**22
 

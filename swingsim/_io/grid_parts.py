@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from swingsim._grid.checks import note_on
-from swingsim._grid.tables import Branches, Buses, ElementTable, Generators
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators
 
 DEFAULT_HZ = 60.0
 # A branch without impedance has no admittance matrix. This keeps its two buses within a few thousandths of a degree.

@@ -8,9 +8,9 @@ import numpy as np
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, listing
-from swingsim._grid.case import bus_row
+from swingsim._grid.case.case import bus_row
+from swingsim._grid.case.tables import GENERATOR_KINDS
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import GENERATOR_KINDS
 from swingsim._io.grid_parts import note_on
 from swingsim._io.headers import IMPEDANCE, PER_UNIT
 from swingsim._io.machine_data import MachineData, with_machines

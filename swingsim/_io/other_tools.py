@@ -14,10 +14,10 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes
 from swingsim._base.errors import InputError
-from swingsim._grid.checks import note_on
-from swingsim._grid.dispatch import NO_DISPATCH
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, ElementTable, Generators, Loads, Shunts
+from swingsim._grid.power_flow.dispatch import NO_DISPATCH
 from swingsim._io.grid_parts import bus_pairs, numbered, set_point_notes, without_zero_impedance
 from swingsim._io.text import read_text
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError
-from swingsim._grid.checks import LARGEST, note_on
+from swingsim._grid.case.checks import LARGEST, note_on
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._io.grid_parts import frequency
 from swingsim._io.other_tools import assembled, generator_kind, joined, read_json, with_end_admittances
 

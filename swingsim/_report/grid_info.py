@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from swingsim._base.errors import InputError, counted
-from swingsim._grid.admittance import branch_powers
+from swingsim._grid.case.admittance import branch_powers
+from swingsim._grid.case.islands import energized, islands
+from swingsim._grid.dynamics.machines import Machines, machines
 from swingsim._grid.grid import Grid
-from swingsim._grid.islands import energized, islands
-from swingsim._grid.machines import Machines, machines
-from swingsim._grid.power_flow import OperatingPoint, explained_failure, solve_within_limits
+from swingsim._grid.power_flow.solution import OperatingPoint, explained_failure, solve_within_limits
 from swingsim._network.angles import wrap
 from swingsim._results.dataset.result import by_weight
 from swingsim._results.text.summary import Summary

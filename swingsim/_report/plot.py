@@ -12,7 +12,7 @@ import xarray as xr
 
 from swingsim._base.arguments import choice
 from swingsim._base.errors import InputError
-from swingsim._grid.case import Case
+from swingsim._grid.case.case import Case
 from swingsim._io.output import atomically, require_output
 from swingsim._network.network import Network
 from swingsim._results.dataset.sweep import (

@@ -8,9 +8,9 @@ import xarray as xr
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import listing
 from swingsim._equilibria.growing_mode import GrowingMode, growing_mode
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, per_network
 from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._systems.systems import system_of
 
 _UNKNOWN = (
     "It is not known whether the operating point is stable. A short search found no growing mode, but could not rule "

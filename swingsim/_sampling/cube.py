@@ -3,8 +3,8 @@
 import numpy as np
 
 from swingsim._base.arrays import Floats
-from swingsim._models.system import System
 from swingsim._sampling.samplers import Kicks, SingleNode, Uniform
+from swingsim._systems.system import System
 
 
 class Cube:

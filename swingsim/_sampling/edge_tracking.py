@@ -14,12 +14,12 @@ from swingsim._base.arrays import Floats, generic_vector
 from swingsim._base.progress import progress
 from swingsim._equilibria.locked import CoMovingRates
 from swingsim._equilibria.saddles import Saddle, saddle_near
+from swingsim._events.stage import Stage
 from swingsim._integrate.integrate import integrate
-from swingsim._integrate.stage import Stage
 from swingsim._integrate.steps import Steps
-from swingsim._models.system import System
 from swingsim._network.angles import wrap
 from swingsim._sampling.labelling import Labeller
+from swingsim._systems.system import System
 
 UNKNOWN = ("undecided", "failed")
 # The widths of a pair after bisection and before it, and the first step down from a saddle, in radians across a line.

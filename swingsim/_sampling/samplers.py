@@ -7,8 +7,8 @@ import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._equilibria.locked import LockedState
-from swingsim._models.layout import StateLayout
 from swingsim._sampling.points import random_points, sobol_points
+from swingsim._systems.layout import StateLayout
 
 Range = tuple[float, float]
 

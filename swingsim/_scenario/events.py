@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from swingsim._models.event_records import KINDS
+from swingsim._events.records import KINDS
 from swingsim._scenario.tables import table_for
 
 TABLES = {kind: table_for(event, Path(), kind=(Literal[kind], ...)) for kind, event in KINDS.items()}

@@ -108,7 +108,7 @@ class NetworkTable(Section):
         return network if cycles is None else read_cycles(network, cycles), []
 
     def grid(self, folder: Path) -> "Grid":
-        from swingsim._grid.power_flow import with_reactive_limits
+        from swingsim._grid.power_flow.solution import with_reactive_limits
         from swingsim._io.grid_files import read_grid
 
         dynamics = None if self.dynamics is None else _located(folder, self.dynamics)
@@ -116,7 +116,7 @@ class NetworkTable(Section):
         return grid if self.reactive_limits is None else with_reactive_limits(grid, self.reactive_limits)
 
     def _of_grid(self, folder: Path, values: dict[str, Any]) -> Network:
-        from swingsim._grid.model import origin_of, with_origin
+        from swingsim._grid.dynamics.model import origin_of, with_origin
 
         network = getattr(self.grid(folder), self.model.replace("-", "_"))(**self._given(*_MODEL_OF))
         if "power" in values and self.model != "detailed":

@@ -13,9 +13,9 @@ from pydantic import ConfigDict, Field, RootModel
 
 from swingsim._base.arguments import choice
 from swingsim._base.errors import InputError, suggestion
+from swingsim._events.events import Event
+from swingsim._events.records import KINDS
 from swingsim._integrate.solver import Solver
-from swingsim._models.event_records import KINDS
-from swingsim._models.events import Event
 from swingsim._network.network import Network
 from swingsim._network.values import RowError
 from swingsim._scenario.catalogue import locate

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model
 
-from swingsim._models.events import Name
+from swingsim._events.events import Name
 
 _KEYS = {"from_node": "from", "to_node": "to"}
 

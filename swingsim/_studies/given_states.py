@@ -4,9 +4,9 @@ import numpy as np
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import listing
-from swingsim._models.systems import system_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
+from swingsim._systems.systems import system_of
 
 
 def admissible(network: Network, states: Floats, tolerance: float = 1e-6) -> tuple[Floats, tuple[str, ...]]:

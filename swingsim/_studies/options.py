@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from swingsim._models.events import Name
+from swingsim._events.events import Name
 
 # A path. In a scenario it is relative to the scenario's folder.
 File = Annotated[str, "file"]

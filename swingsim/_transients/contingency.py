@@ -10,11 +10,11 @@ import numpy as np
 from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, SolverError
 from swingsim._base.progress import progress
+from swingsim._events.events import Event
+from swingsim._events.schedule import Schedule
+from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.integrate import integrate
-from swingsim._integrate.schedule import Schedule
 from swingsim._integrate.solver import Solver
-from swingsim._models.events import Event
-from swingsim._models.switchboard import Switchboard
 from swingsim._network.values import node_name
 from swingsim._transients.frequencies import Frequencies
 from swingsim._transients.separation import Separation

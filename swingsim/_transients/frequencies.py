@@ -3,8 +3,8 @@
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
+from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.steps import Samples, Steps
-from swingsim._models.switchboard import Switchboard
 from swingsim._transients.separation import judged_groups
 
 SETTLING_BAND = 0.02

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
+from swingsim._events.switchboard import Condition, Switchboard
 from swingsim._integrate.steps import Samples, Steps
-from swingsim._models.switchboard import Condition, Switchboard
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, law_of, parameters_of, topology_of
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._equilibria.locked import polish
+from swingsim._events.switchboard import Condition, Disturbances, Switchboard
 from swingsim._integrate.steps import Steps
-from swingsim._models.linear import factorize, sparse_laplacian
-from swingsim._models.lines import outflow
-from swingsim._models.switchboard import Condition, Disturbances, Switchboard
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, parameters_of, topology_of
+from swingsim._systems.linear import factorize, sparse_laplacian
+from swingsim._systems.lines import outflow
 from swingsim._transients.separation import Separation, judged_groups
 
 IN_STEP, OTHER_CELL, LOST, SPLIT, UNDECIDED = "in-step", "other-cell", "lost-synchronism", "split", "undecided"

@@ -8,9 +8,9 @@ import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._integrate.steps import Steps
-from swingsim._models.systems import system_of
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, basis_of, topology_of
+from swingsim._systems.systems import system_of
 from swingsim._transients.crossings import MAX_SWITCHES, Crossings, Switches
 
 # A slip on a cycle moves the bottom of the line's well, as the other lines take up the turn. So this near will do.

@@ -12,13 +12,13 @@ from plain_model import integrate, mixed_network, random_states, vector_field, w
 
 import swingsim as ss
 from swingsim._integrate.ensemble import choice, vectorised
-from swingsim._integrate.ensemble.native import engine as native
-from swingsim._integrate.ensemble.native.engine import NativeEngine
-from swingsim._integrate.ensemble.native.vectors import SINE_ERRORS
+from swingsim._integrate.ensemble.kernel import engine as native
+from swingsim._integrate.ensemble.kernel.engine import NativeEngine
+from swingsim._integrate.ensemble.kernel.vectors import SINE_ERRORS
 from swingsim._integrate.ensemble.serial import SerialEngine
 from swingsim._integrate.ensemble.vectorised import VectorisedEngine
-from swingsim._models.systems import system_of
 from swingsim._network.network import topology_of
+from swingsim._systems.systems import system_of
 
 
 def with_hub(seed):

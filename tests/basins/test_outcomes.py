@@ -5,7 +5,7 @@ from plain_model import integrate, mixed_network, pendulum, random_states, wrap
 
 import swingsim as ss
 from swingsim._attractors import catalogue
-from swingsim._integrate.ensemble.native import programs
+from swingsim._integrate.ensemble.kernel import programs
 from swingsim._network.network import topology_of
 from swingsim._sampling.statistics import basin_entropy, slipping_groups
 

@@ -11,8 +11,8 @@ from swingsim._attractors import drift
 from swingsim._attractors.lyapunov import quadratic_region
 from swingsim._attractors.regions import Deviation, simple_regions
 from swingsim._equilibria.operating import operating_state
-from swingsim._models.systems import system_of
 from swingsim._network.network import topology_of
+from swingsim._systems.systems import system_of
 
 
 def lossless(net, seed):

@@ -9,7 +9,7 @@ from plain_model import integrate, pendulum
 
 import swingsim as ss
 from swingsim._attractors.outcomes import hull, overlapping
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 
 def leaf(**values):

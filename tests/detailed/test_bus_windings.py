@@ -8,7 +8,7 @@ import pytest
 
 import swingsim as ss
 from swingsim._equilibria.operating import operating_state
-from swingsim._grid.model import switchboard_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._results.dataset.loops import cycles_of, locked_bus_variables, power_flow_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 import swingsim as ss
 from swingsim._base.jax_setup import in_float64
+from swingsim._components.library import MODELS
 from swingsim._equilibria.operating import operating_state
-from swingsim._grid.model import origin_of, switchboard_of
-from swingsim._integrate.schedule import Schedule
-from swingsim._models.library import MODELS
-from swingsim._models.switchboard import Disturbances
-from swingsim._models.systems import system_of
+from swingsim._events.schedule import Schedule
+from swingsim._events.switchboard import Disturbances
+from swingsim._grid.dynamics.model import origin_of, switchboard_of
+from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from swingsim._grid.devices import values_of
-from swingsim._grid.records import DynamicRecord
-from swingsim._models.curves import rectified, rectifier_source
-from swingsim._models.device import Signals
-from swingsim._models.device_groups import OUTPUTS
-from swingsim._models.library import MODELS
+from swingsim._components.component import Signals
+from swingsim._components.curves import rectified, rectifier_source
+from swingsim._components.groups import OUTPUTS
+from swingsim._components.library import MODELS
+from swingsim._grid.case.records import DynamicRecord
+from swingsim._grid.dynamics.devices import values_of
 
 REST = {"voltage": 1.0, "terminal": 1.0 + 0j, "current": 0.6 - 0.2j, "power": 0.6, "slip": 0.0, "stabilizer": 0.0}
 REST |= {"field_current": 2.0, "field_voltage": 2.0, "mechanical_power": 0.6}

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.machines import machines
-from swingsim._grid.power_flow import operating_point
+from swingsim._grid.dynamics.machines import machines
+from swingsim._grid.power_flow.solution import operating_point
 from swingsim._results.dataset.grid import grid_from
 
 

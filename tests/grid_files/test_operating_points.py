@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.power_flow import operating_point, with_reactive_limits
-from swingsim._grid.tables import Branches, Buses, Generators, Loads
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads
+from swingsim._grid.power_flow.solution import operating_point, with_reactive_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
 

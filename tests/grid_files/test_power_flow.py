@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.power_flow import operating_point
-from swingsim._grid.tables import Branches, Buses, Generators, Loads
-from swingsim._models.lines import net_power
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads
+from swingsim._grid.power_flow.solution import operating_point
 from swingsim._network.network import law_of, parameters_of
 from swingsim._report.grid_info import describe_grid
 from swingsim._results.dataset.grid import grid_from, grid_variables
+from swingsim._systems.lines import net_power
 
 TWO_ISLANDS = "mpc.branch([3 4], 11) = 0; mpc.bus(6, :) = mpc.bus(5, :); mpc.bus(6, 1) = 6;"
 
@@ -197,7 +197,7 @@ def test_the_description_lists_the_machines_and_all_assumptions(samples):
 
 def test_reading_and_solving_import_no_heavy_library(samples):
     code = (
-        "import sys, swingsim as ss; from swingsim._grid.power_flow import operating_point;"
+        "import sys, swingsim as ss; from swingsim._grid.power_flow.solution import operating_point;"
         "operating_point(ss.read_grid(sys.argv[1], dynamics=sys.argv[2]));"
         "print(*{'jax', 'xarray', 'pandas', 'matplotlib'} & set(sys.modules))"
     )

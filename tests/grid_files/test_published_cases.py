@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.islands import energized
-from swingsim._grid.machines import machines
-from swingsim._grid.power_flow import operating_point, solve
-from swingsim._models.systems import system_of
+from swingsim._grid.case.islands import energized
+from swingsim._grid.dynamics.machines import machines
+from swingsim._grid.power_flow.solution import operating_point, solve
 from swingsim._report.grid_info import describe_grid
+from swingsim._systems.systems import system_of
 
 
 def rows_of(path):

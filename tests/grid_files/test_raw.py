@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.admittance import bus_admittance, two_ports
-from swingsim._grid.power_flow import operating_point
+from swingsim._grid.case.admittance import bus_admittance, two_ports
+from swingsim._grid.power_flow.solution import operating_point
 
 T2 = "5,2,0,'1',1,1,1,0,0,2,'T2',1\n0.002,0.06,100.0\n0.98,0,3.0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0\n1.0,0\n"
 RATES = "0," * 12

@@ -5,7 +5,7 @@ import pytest
 
 import swingsim as ss
 from swingsim._equilibria.saddles import has_energy
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 MACHINE = ss.Network(["a", "grid"], [("a", "grid")], power=0.6, coupling=1.5, fixed={"grid": True})
 SWINGING = MACHINE.replace(inertia=2.0, damping=0.2)

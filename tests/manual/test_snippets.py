@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import swingsim as ss
-from swingsim._models.event_records import KINDS
+from swingsim._events.records import KINDS
 from swingsim._studies.registry import STUDIES
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -9,8 +9,8 @@ import pytest
 from plain_model import mixed_network, random_states, vector_field
 
 import swingsim as ss
-from swingsim._models.systems import system_of
 from swingsim._network.network import law_of, parameters_of
+from swingsim._systems.systems import system_of
 
 TRIANGLE = (["a", "b", "c"], [("a", "b"), ("b", "c"), ("c", "a")])
 

@@ -12,7 +12,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import swingsim as ss
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "third_order_machine.py"
 Machine = runpy.run_path(str(EXAMPLE))["ThirdOrderMachine"]

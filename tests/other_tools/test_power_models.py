@@ -7,7 +7,7 @@ import pytest
 
 import swingsim as ss
 from swingsim._cli.info import describe_file
-from swingsim._grid.power_flow import operating_point
+from swingsim._grid.power_flow.solution import operating_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
 

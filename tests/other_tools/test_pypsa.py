@@ -10,8 +10,8 @@ import pytest
 
 import swingsim as ss
 from swingsim._cli.info import describe_file
-from swingsim._grid.admittance import branch_powers
-from swingsim._grid.power_flow import operating_point
+from swingsim._grid.case.admittance import branch_powers
+from swingsim._grid.power_flow.solution import operating_point
 from swingsim._io.matpower.evaluator import evaluate
 
 pytestmark = pytest.mark.filterwarnings(

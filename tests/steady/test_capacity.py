@@ -6,7 +6,7 @@ import swingsim as ss
 from swingsim._equilibria.locked import polish
 from swingsim._equilibria.spectrum import stability
 from swingsim._equilibria.winding_cells.cohesion import EDGE
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 
 @pytest.mark.parametrize("damping", [0.0, 0.5])

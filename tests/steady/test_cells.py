@@ -14,8 +14,8 @@ from swingsim._equilibria.winding_cells.cross_check import cross_check
 from swingsim._equilibria.winding_cells.extended import Cell
 from swingsim._equilibria.winding_cells.flow_mismatch import flow_mismatch
 from swingsim._equilibria.winding_cells.tree import solve_tree
-from swingsim._models.systems import system_of
 from swingsim._network.network import basis_of, topology_of
+from swingsim._systems.systems import system_of
 
 
 def second_harmonic(difference, frustration):

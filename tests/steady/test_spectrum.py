@@ -7,7 +7,7 @@ import swingsim as ss
 from swingsim._equilibria.linearization import SwingLinearization
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.spectrum import sparse_spectrum, spectrum, stability
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -10,10 +10,10 @@ from scipy.integrate import solve_ivp
 
 import swingsim as ss
 from swingsim._equilibria.spectrum import stability
-from swingsim._grid.admittance import bus_admittance
-from swingsim._grid.machines import machines
-from swingsim._grid.power_flow import operating_point
-from swingsim._models.systems import system_of
+from swingsim._grid.case.admittance import bus_admittance
+from swingsim._grid.dynamics.machines import machines
+from swingsim._grid.power_flow.solution import operating_point
+from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Negative reactance would drive:swingsim.SwingsimWarning",

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import swingsim as ss
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 LINES = [(0, 1), (1, 2), (1, 2), (2, 3), (3, 4), (4, 0), (1, 3)]
 EVENTS = [

@@ -8,13 +8,13 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import swingsim as ss
-from swingsim._grid.model import switchboard_of
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
-from swingsim._integrate.schedule import Schedule
-from swingsim._models.systems import system_of
+from swingsim._events.schedule import Schedule
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import injection_of, loading_of
 from swingsim._network.network import parameters_of
 from swingsim._studies.basins.result import _slipping
+from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
 MODELS = ["classical", "structure_preserving"]

@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 
 import swingsim as ss
 from swingsim._equilibria.growing_mode import growing_mode
-from swingsim._models.systems import system_of
+from swingsim._systems.systems import system_of
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ from swingsim._equilibria.newton import Root
 from swingsim._equilibria.winding_cells.cohesion import EDGE, has_cohesive_set
 from swingsim._equilibria.winding_cells.extended import Cell
 from swingsim._equilibria.winding_cells.flow_mismatch import Iteration, flow_mismatch
-from swingsim._models.systems import system_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
+from swingsim._systems.systems import system_of
 
 METHODS = ("auto", "flow-mismatch", "newton", "tree")
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.systems import system_of
 from swingsim._network.angles import wrap
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.network import Network, law_of, parameters_of, per_network, topology_of
 from swingsim._network.values import frozen
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.systems import system_of
 
 # A slope vanishes on the edge of the set, so rounding moves a state there by about √ε. Nearer than this is outside.
 EDGE = 1e-6

@@ -12,8 +12,8 @@ from scipy.sparse import coo_array, csr_array
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.balance import balance_of
 from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_bounds
-from swingsim._models.linear import dense_laplacian
 from swingsim._network.network import Network, law_of, topology_of
+from swingsim._systems.linear import dense_laplacian
 
 BOUNDS = ("edge-connectivity", "weighted-diameter", "diameter")
 

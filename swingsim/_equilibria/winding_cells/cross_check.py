@@ -6,10 +6,10 @@ from swingsim._equilibria.locked import LockedState, locked_state
 from swingsim._equilibria.winding_cells.cohesion import is_cohesive, line_differences
 from swingsim._equilibria.winding_cells.extended import Cell
 from swingsim._equilibria.winding_cells.flow_mismatch import flow_mismatch
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.systems import system_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.systems import system_of
 
 
 def cross_check(network: Network, state: LockedState) -> str:

@@ -13,8 +13,8 @@ from swingsim._base.arrays import Ints
 from swingsim._base.progress import progress
 from swingsim._equilibria.winding_cells.box import WindingBox, count_cells, list_cells
 from swingsim._equilibria.winding_cells.cohesion import cohesion_bounds, has_cohesive_set
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
+from swingsim._systems.systems import system_of
 
 # The search goes on from an empty cell whose solution misses the cohesive set by less than this, in radians.
 _NEAR_MISS = 0.1

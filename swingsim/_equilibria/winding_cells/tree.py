@@ -13,8 +13,8 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._equilibria.balance import balance_of
 from swingsim._equilibria.winding_cells.cohesion import leaders
 from swingsim._equilibria.winding_cells.extended import extended_coupling
-from swingsim._models.linear import totals
 from swingsim._network.network import Network, topology_of
+from swingsim._systems.linear import totals
 
 
 class _Level:

@@ -3,12 +3,12 @@
 from swingsim._base.jax_setup import on_cpu
 from swingsim._base.limits import require_at_most
 from swingsim._integrate.ensemble.engine import Engine
-from swingsim._integrate.ensemble.native.engine import NativeEngine
+from swingsim._integrate.ensemble.kernel.engine import NativeEngine
 from swingsim._integrate.ensemble.serial import SerialEngine
 from swingsim._integrate.ensemble.vectorised import VectorisedEngine
 from swingsim._integrate.solver import Solver, tolerances
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.system import System
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.system import System
 
 TOLERANCE = 1e-6
 MAX_STEPS = 10**9

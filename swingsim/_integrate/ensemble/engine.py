@@ -8,9 +8,9 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints, generic_vector
 from swingsim._integrate.ensemble.runs import Runs
-from swingsim._models.system import System
 from swingsim._network.angles import TURN
 from swingsim._network.network import basis_of
+from swingsim._systems.system import System
 
 # Line angles are cut this share of a turn past π, where a state with neighbours in antiphase would sit on the cut.
 CUT = 0.00617

@@ -6,13 +6,13 @@ import numpy as np
 
 from swingsim._base.arrays import Ints
 from swingsim._base.errors import SolverError
+from swingsim._events.stage import Stage
 from swingsim._integrate.ensemble.engine import Engine
 from swingsim._integrate.ensemble.runs import Runs
 from swingsim._integrate.implicit import implicit_steps
-from swingsim._integrate.stage import Stage
 from swingsim._integrate.steps import Samples, Steps
-from swingsim._models.system import System
 from swingsim._network.angles import wrap
+from swingsim._systems.system import System
 
 
 class SerialEngine(Engine):

@@ -8,7 +8,7 @@ import numpy as np
 
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._integrate.ensemble.tableaus import NYSTROM, TSITOURAS, Tableau
-from swingsim._models.scales import SwingScales
+from swingsim._systems.scales import SwingScales
 
 
 def explicit_pair(scales: SwingScales) -> Tableau:

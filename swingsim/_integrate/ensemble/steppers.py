@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from swingsim._integrate.ensemble import tableaus
-from swingsim._models.system import Field
+from swingsim._systems.system import Field
 
 
 class Step(NamedTuple):

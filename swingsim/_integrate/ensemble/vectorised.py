@@ -14,9 +14,9 @@ from swingsim._integrate.ensemble.peaks import angle_peak, frequency_peak
 from swingsim._integrate.ensemble.runs import Runs
 from swingsim._integrate.ensemble.step_limit import longest_step
 from swingsim._integrate.ensemble.tableaus import TSITOURAS
-from swingsim._models.detailed import DetailedSystem
-from swingsim._models.scales import SwingScales
-from swingsim._models.system import Equations, System
+from swingsim._systems.detailed import DetailedSystem
+from swingsim._systems.scales import SwingScales
+from swingsim._systems.system import Equations, System
 
 # The entries in one array of a tile of runs. On a CPU it should stay in cache.
 _CPU_ENTRIES, _DEVICE_ENTRIES = 2**13, 2**23

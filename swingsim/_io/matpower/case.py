@@ -8,9 +8,9 @@ import numpy as np
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError, counted, listing
 from swingsim._base.limits import MAX_LINES, require_at_most
-from swingsim._grid.checks import LARGEST
+from swingsim._grid.case.checks import LARGEST
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._io.grid_parts import (
     bus_pairs,
     frequency,

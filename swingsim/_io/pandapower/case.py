@@ -16,9 +16,9 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError, counted, listing
-from swingsim._grid.checks import note_on
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._io.grid_parts import frequency
 from swingsim._io.other_tools import assembled, calling, joined, with_end_admittances, with_fixed_outputs
 from swingsim._io.pandapower.injections import INJECTIONS, Injections

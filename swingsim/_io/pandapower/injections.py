@@ -8,8 +8,8 @@ import pandas as pd
 
 from swingsim._base.arrays import Complexes, Floats, Ints
 from swingsim._base.errors import InputError
-from swingsim._grid.checks import note_on
-from swingsim._grid.tables import Generators, Loads, Texts
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.tables import Generators, Loads, Texts
 from swingsim._io.other_tools import generator_kind, joined
 
 # The tables that are read here, and that pandapower's conversion can do without.

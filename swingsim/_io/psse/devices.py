@@ -13,13 +13,13 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError
-from swingsim._grid.admittance import sum_by_bus
-from swingsim._grid.balance import STORED_ROUNDING, BusBalance
-from swingsim._grid.checks import note_on
-from swingsim._grid.first_guess import stored_voltages
+from swingsim._grid.case.admittance import sum_by_bus
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.islands import island_labels
+from swingsim._grid.case.tables import Loads
 from swingsim._grid.grid import Grid
-from swingsim._grid.islands import island_labels
-from swingsim._grid.tables import Loads
+from swingsim._grid.power_flow.balance import STORED_ROUNDING, BusBalance
+from swingsim._grid.power_flow.first_guess import stored_voltages
 from swingsim._io.psse.buses import BusList
 from swingsim._io.psse.records import Record
 from swingsim._io.psse.sections import Entry, RawFile

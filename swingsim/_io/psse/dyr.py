@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from swingsim._base.errors import InputError, listing
-from swingsim._grid.checks import machine_names
+from swingsim._grid.case.checks import machine_names
+from swingsim._grid.case.records import DynamicRecord, classical_notes, generator_kind, tally
 from swingsim._grid.grid import Grid
-from swingsim._grid.records import DynamicRecord, classical_notes, generator_kind, tally
 from swingsim._io.grid_parts import note_on
 from swingsim._io.machine_data import MachineData, with_machines
 from swingsim._io.psse.records import Record, layout, split_fields, unquoted

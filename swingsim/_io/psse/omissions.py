@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from swingsim._base.errors import counted
-from swingsim._grid.checks import note_on
+from swingsim._grid.case.checks import note_on
 from swingsim._io.psse.records import Record, unquoted
 from swingsim._io.psse.sections import RawFile
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._io.grid_parts import (
     Row,
     bus_pairs,

@@ -15,9 +15,9 @@ from scipy.sparse.csgraph import connected_components
 
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._base.errors import InputError, counted, listing
-from swingsim._grid.checks import note_on
+from swingsim._grid.case.checks import note_on
+from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts, Texts
 from swingsim._grid.grid import Grid
-from swingsim._grid.tables import Branches, Buses, Generators, Loads, Shunts, Texts
 from swingsim._io.other_tools import (
     assembled,
     calling,

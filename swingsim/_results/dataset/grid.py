@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import InputError
-from swingsim._grid.case import Case
+from swingsim._grid.case.case import Case
+from swingsim._grid.case.records import DynamicRecord
+from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._grid.records import DynamicRecord
-from swingsim._grid.tables import Branches, Buses, ElementTable, Generators, Loads, Shunts
 from swingsim._results.dataset.variables import text_variable, variable
 
 _TABLES: dict[str, tuple[str, type[ElementTable]]] = {

@@ -6,7 +6,7 @@ from typing import cast
 
 import xarray as xr
 
-from swingsim._grid.model import GridNetwork, origin_of, with_origin
+from swingsim._grid.dynamics.model import GridNetwork, origin_of, with_origin
 from swingsim._network.loading import injection_of, loading_of
 from swingsim._results.dataset.grid import grid_from, grid_variables
 from swingsim._results.dataset.variables import text_variable, variable
@@ -33,10 +33,10 @@ def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
 
 def tied_to_grid(network: GridNetwork, result: xr.Dataset) -> GridNetwork:
     """The stored `network`, whose values may have been replaced, tied again to the grid in `result`."""
-    from swingsim._grid.classical import classical_at
-    from swingsim._grid.detailed import detailed_at
-    from swingsim._grid.power_flow import solve
-    from swingsim._grid.structure_preserving import structure_preserving_at
+    from swingsim._grid.dynamics.classical import classical_at
+    from swingsim._grid.dynamics.detailed import detailed_at
+    from swingsim._grid.dynamics.structure_preserving import structure_preserving_at
+    from swingsim._grid.power_flow.solution import solve
 
     point = solve(grid_from(result), result["grid_solved_voltage"].values, result["grid_solved_theta"].values)
     models: dict[str, Callable[..., GridNetwork]] = {

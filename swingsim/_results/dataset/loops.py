@@ -7,8 +7,8 @@ import xarray as xr
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import listing
-from swingsim._grid.reduced_switchboard import ReducedSwitchboard, bus_loops
-from swingsim._models.switchboard import Switchboard
+from swingsim._events.switchboard import Switchboard
+from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard, bus_loops
 from swingsim._network.network import basis_of
 from swingsim._results.dataset.sweep import swept_names
 from swingsim._results.dataset.variables import text_variable, variable

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import InputError
-from swingsim._grid.model import GridNetwork
+from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._network.coupling import CouplingFunction, same_fingerprint
 from swingsim._network.network import Network, basis_of, groups_of, law_of, topology_of
 from swingsim._network.node_groups import NodeModels

@@ -10,9 +10,9 @@ import xarray as xr
 from swingsim._attractors.outcomes import Outcome, Tally
 from swingsim._base.arrays import Floats
 from swingsim._base.limits import require_memory
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.variables import other_states, stored_states, text_variable, units_of, variable
+from swingsim._systems.systems import system_of
 
 EVENTS = (
     "drift_stopped",

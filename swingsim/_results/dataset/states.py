@@ -15,13 +15,13 @@ from swingsim._equilibria.modes import participation
 from swingsim._equilibria.spectrum import Spectrum
 from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_bounds, cohesion_margin
 from swingsim._equilibria.winding_cells.flows import loop_flows
-from swingsim._grid.model import switchboard_of
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.switchboard import Disturbances, Readings, Switchboard
-from swingsim._models.systems import system_of
+from swingsim._events.switchboard import Disturbances, Readings, Switchboard
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.network import Network, basis_of, topology_of
 from swingsim._results.dataset.loops import locked_bus_variables
 from swingsim._results.dataset.variables import other_states, text_variable, units_of, variable
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.systems import system_of
 
 
 class Analysed(NamedTuple):

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from swingsim._base.arrays import Floats
-from swingsim._models.layout import StateLayout
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
+from swingsim._systems.layout import StateLayout
+from swingsim._systems.systems import system_of
 
 _NODE_STATE = "node_state"
 _DIMENSIONS = ("node", "line", "cycle", "time", "state", "outcome", "sample", "run", "mode", "cell", "event", "point")

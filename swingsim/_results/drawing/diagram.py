@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arrays import Floats, Ints
-from swingsim._grid.case import Case
-from swingsim._grid.checks import machine_names
-from swingsim._grid.islands import energized
-from swingsim._grid.model import GridNetwork, origin_of
-from swingsim._grid.power_flow import OperatingPoint, solve
-from swingsim._grid.tables import Texts
+from swingsim._grid.case.case import Case
+from swingsim._grid.case.checks import machine_names
+from swingsim._grid.case.islands import energized
+from swingsim._grid.case.tables import Texts
+from swingsim._grid.dynamics.model import GridNetwork, origin_of
+from swingsim._grid.power_flow.solution import OperatingPoint, solve
 from swingsim._network.loading import injection_of
 from swingsim._network.network import Network, topology_of
 from swingsim._results.dataset.grid import grid_from

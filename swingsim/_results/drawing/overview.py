@@ -6,10 +6,10 @@ import xarray as xr
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, SolverError, counted
-from swingsim._grid.admittance import branch_powers, sum_by_bus
-from swingsim._grid.case import Case
-from swingsim._grid.islands import energized
-from swingsim._grid.power_flow import operating_point
+from swingsim._grid.case.admittance import branch_powers, sum_by_bus
+from swingsim._grid.case.case import Case
+from swingsim._grid.case.islands import energized
+from swingsim._grid.power_flow.solution import operating_point
 from swingsim._network.network import Network
 from swingsim._results.dataset.attributes import settings_of
 from swingsim._results.drawing.canvas import Canvas

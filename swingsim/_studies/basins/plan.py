@@ -18,7 +18,6 @@ from swingsim._base.limits import MAX_SAMPLES, require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._equilibria.locked import LockedState
 from swingsim._integrate.solver import require_solver
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.attributes import settings_of
 from swingsim._sampling.intervals import InterimAnalysis, interim_analyses
@@ -26,6 +25,7 @@ from swingsim._sampling.samplers import SingleNode
 from swingsim._sampling.statistics import Shares, is_state, shares
 from swingsim._sampling.workers import Span, Workers
 from swingsim._studies.basins.starts import TAKES, Starts, starts_for
+from swingsim._systems.systems import system_of
 
 _SAMPLES, _SAMPLES_PER_NODE = 1000, 100
 _BYTES_PER_SAMPLE = 16

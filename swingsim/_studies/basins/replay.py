@@ -10,7 +10,6 @@ from swingsim._attractors.mapper import AttractorMapper, Job
 from swingsim._base.arguments import integer
 from swingsim._base.errors import InputError, warn
 from swingsim._integrate.solver import Solver, tolerances
-from swingsim._models.systems import system_of
 from swingsim._network.coupling import CouplingFunction
 from swingsim._network.node_groups import NodeModels
 from swingsim._results.dataset.attributes import require_result, settings_of, warnings_of
@@ -20,6 +19,7 @@ from swingsim._results.dataset.sweep import sweep_points, swept_names
 from swingsim._studies.basins.plan import checksum, plan_of
 from swingsim._studies.transient.run import simulate
 from swingsim._studies.transient.start import initial_of
+from swingsim._systems.systems import system_of
 
 _TOLERANCE = 1e-9
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._attractors.outcomes import KINDS, Tally
-from swingsim._grid.model import switchboard_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import injection_of
 from swingsim._network.network import Network
 from swingsim._results.dataset.loops import locked_bus_variables, power_flow_warnings

@@ -12,8 +12,8 @@ import xarray as xr
 
 from swingsim._attractors.outcomes import Tally
 from swingsim._base.errors import InputError
+from swingsim._events.events import Name
 from swingsim._integrate.solver import Solver
-from swingsim._models.events import Name
 from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
 from swingsim._sampling.samplers import Given
 from swingsim._sampling.workers import Scheduler, one_blas_thread, open_workers

@@ -11,12 +11,12 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError, listing
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.operating import operating_state
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, topology_of
 from swingsim._results.dataset.variables import units_of
 from swingsim._sampling.points import MAX_SOBOL_DIMENSIONS
 from swingsim._sampling.samplers import Box, Given, Range, Sampler, SingleNode, Slice, Uniform
 from swingsim._studies.given_states import admissible
+from swingsim._systems.systems import system_of
 
 # The arguments that each way of starting takes.
 _RANDOM = ("samples", "seed", "theta", "frequency", "sobol", "width")

@@ -15,8 +15,7 @@ from swingsim._equilibria.spectrum import Spectrum
 from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_margin
 from swingsim._equilibria.winding_cells.search import CellSearch
 from swingsim._equilibria.winding_cells.windings import winding_order
-from swingsim._grid.model import switchboard_of
-from swingsim._models.systems import require_phase_model, system_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import loading_of
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.loops import bus_winding_variables, describing_winding
@@ -25,6 +24,7 @@ from swingsim._results.dataset.states import theory_warnings
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._studies.options import Windings
 from swingsim._studies.steady.run import checked_cells
+from swingsim._systems.systems import require_phase_model, system_of
 
 # A cell costs a scan over the load here, so a search affords this much fewer than one for steady states.
 _COST_OF_A_CELL = 10

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from swingsim._base.errors import InputError
-from swingsim._models.events import BusFault, LineFault, LineTrip
-from swingsim._models.switchboard import Switchboard
+from swingsim._events.events import BusFault, LineFault, LineTrip
+from swingsim._events.switchboard import Switchboard
 from swingsim._network.values import node_name
 from swingsim._studies.clearing_time.search import ClearedFault
 from swingsim._transients.contingency import LineName, every_line, line_of, place_of

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import SolverError
-from swingsim._grid.checks import note_on
-from swingsim._models.switchboard import Switchboard
+from swingsim._events.switchboard import Switchboard
+from swingsim._grid.case.checks import note_on
 from swingsim._results.dataset.variables import text_variable, variable
 from swingsim._studies.clearing_time.search import (
     LATE,

@@ -11,11 +11,11 @@ from swingsim._base.arguments import integer, number
 from swingsim._base.errors import InputError
 from swingsim._base.limits import usable_cores
 from swingsim._base.progress import progress
-from swingsim._grid.model import switchboard_of
-from swingsim._integrate.schedule import Schedule, resolution
+from swingsim._events.events import Name
+from swingsim._events.schedule import Schedule, resolution
+from swingsim._events.switchboard import Switchboard
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.solver import Solver, require_solver
-from swingsim._models.events import Name
-from swingsim._models.switchboard import Switchboard
 from swingsim._network.network import Network, require_network
 from swingsim._network.values import node_name
 from swingsim._results.dataset.result import make_result

@@ -9,9 +9,9 @@ import xarray as xr
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
+from swingsim._events.events import Event, Fault, LineFault, LineTrip
+from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.solver import Solver
-from swingsim._models.events import Event, Fault, LineFault, LineTrip
-from swingsim._models.switchboard import Switchboard
 from swingsim._network.network import Network
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._transients.contingency import ContingencyResult, LineName, run_contingency

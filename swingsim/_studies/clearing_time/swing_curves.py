@@ -7,10 +7,10 @@ import xarray as xr
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
+from swingsim._events.schedule import Schedule
+from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.integrate import integrate
-from swingsim._integrate.schedule import Schedule
 from swingsim._integrate.solver import Solver
-from swingsim._models.switchboard import Switchboard
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._transients.reference_angle import reference_angle
 

@@ -14,11 +14,11 @@ from swingsim._equilibria.winding_cells.contraction import (
     largest_gamma,
     widest_gamma,
 )
-from swingsim._models.systems import require_phase_model
 from swingsim._network.network import Network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.states import theory_warnings
 from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._systems.systems import require_phase_model
 
 _LEVELS = 13
 

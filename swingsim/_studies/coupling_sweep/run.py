@@ -12,17 +12,17 @@ from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, SolverError, listing
 from swingsim._base.limits import require_memory
 from swingsim._base.progress import progress
+from swingsim._events.stage import Stage
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.solver import Solver, require_solver, tolerances
-from swingsim._integrate.stage import Stage
-from swingsim._models.system import System
-from swingsim._models.systems import system_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._studies.coupling_sweep.summary import Transition
 from swingsim._studies.transient.start import starting_point
+from swingsim._systems.system import System
+from swingsim._systems.systems import system_of
 from swingsim._transients.averages import Averages, averaging_start, locked_count
 
 # An average over time needs far less than a trajectory does.

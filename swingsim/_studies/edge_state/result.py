@@ -7,10 +7,10 @@ from swingsim._attractors.outcomes import Outcome, outcome_angles
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.saddles import Saddle
 from swingsim._equilibria.winding_cells.cohesion import line_differences
-from swingsim._models.system import System
 from swingsim._network.angles import TURN
 from swingsim._results.dataset.variables import other_states, text_variable, units_of, variable
 from swingsim._sampling.edge_tracking import Edge, speeds
+from swingsim._systems.system import System
 
 Variables = dict[str, xr.Variable]
 

@@ -16,9 +16,8 @@ from swingsim._base.errors import InputError
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.saddles import energy_rise, has_energy
 from swingsim._equilibria.winding_cells.windings import checked_windings
-from swingsim._grid.model import switchboard_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.solver import Solver, require_solver, tolerances
-from swingsim._models.systems import require_own_loops
 from swingsim._network.network import Network
 from swingsim._results.dataset.loops import bus_winding_variables, describing_winding
 from swingsim._results.dataset.result import make_result
@@ -31,6 +30,7 @@ from swingsim._studies.basins.starts import starts_for
 from swingsim._studies.edge_state.result import edge_kind, edge_variables
 from swingsim._studies.given_states import admissible
 from swingsim._studies.options import File, Windings
+from swingsim._systems.systems import require_own_loops
 
 _TOLERANCE = 1e-8
 

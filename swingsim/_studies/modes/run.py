@@ -13,10 +13,10 @@ from swingsim._equilibria.linearization import Linearization, SwingLinearization
 from swingsim._equilibria.modes import mode_vectors, node_participation
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.spectrum import spectrum, whole_spectrum
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._systems.systems import system_of
 
 # All eigenvalues are computed up to these numbers of states. Beyond the first, the phase model has a sparse search.
 _MOST_SWING_STATES, _MOST_STATES = 3000, 10_000

@@ -11,13 +11,13 @@ from swingsim._base.errors import InputError, SolverError, listing
 from swingsim._equilibria.winding_cells.cells import decide
 from swingsim._equilibria.winding_cells.extended import Cell
 from swingsim._equilibria.winding_cells.windings import checked_winding
-from swingsim._grid.admittance import branch_powers
-from swingsim._grid.bus_network import bus_network
-from swingsim._grid.checks import machine_names
-from swingsim._grid.first_guess import stored_voltages
+from swingsim._grid.case.admittance import branch_powers
+from swingsim._grid.case.checks import machine_names
+from swingsim._grid.case.islands import energized
 from swingsim._grid.grid import Grid
-from swingsim._grid.islands import energized
-from swingsim._grid.power_flow import OperatingPoint, operating_point, solve_within_limits
+from swingsim._grid.power_flow.bus_network import bus_network
+from swingsim._grid.power_flow.first_guess import stored_voltages
+from swingsim._grid.power_flow.solution import OperatingPoint, operating_point, solve_within_limits
 from swingsim._network.network import Network
 from swingsim._results.dataset.grid import grid_variables
 from swingsim._results.dataset.result import make_result

@@ -15,13 +15,12 @@ from swingsim._base.errors import InputError, counted
 from swingsim._base.limits import MAX_SAMPLES, require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._equilibria.winding_cells.windings import checked_winding
-from swingsim._grid.bus_network import bus_network
-from swingsim._grid.model import switchboard_of
-from swingsim._grid.reduced_switchboard import ReducedSwitchboard
+from swingsim._events.events import Name
+from swingsim._events.switchboard import Switchboard
+from swingsim._grid.dynamics.model import switchboard_of
+from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard
+from swingsim._grid.power_flow.bus_network import bus_network
 from swingsim._integrate.solver import Solver
-from swingsim._models.events import Name
-from swingsim._models.switchboard import Switchboard
-from swingsim._models.systems import require_own_loops
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.loops import cycle_variables, describing_winding
 from swingsim._results.dataset.result import make_result
@@ -37,6 +36,7 @@ from swingsim._studies.basins.plan import job_for
 from swingsim._studies.basins.result import share_variables
 from swingsim._studies.basins.run import Range
 from swingsim._studies.basins.starts import Starts, starts_for
+from swingsim._systems.systems import require_own_loops
 
 _LEAST_SAMPLES, _MOST_BY_DEFAULT = 2000, 3_000_000
 # By default the standard error would be one part in the root of this, if the steps of a chain were independent.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from swingsim._base.arguments import number
 from swingsim._base.errors import InputError
-from swingsim._integrate.schedule import Schedule
-from swingsim._models.events import BusFault, Event, LineEvent, LineFault, LineReclose, LineTrip, Name, faulted_end
-from swingsim._models.switchboard import Switchboard
+from swingsim._events.events import BusFault, Event, LineEvent, LineFault, LineReclose, LineTrip, Name, faulted_end
+from swingsim._events.schedule import Schedule
+from swingsim._events.switchboard import Switchboard
 from swingsim._transients.contingency import LineName, chosen, every_line, line_of, place_of
 
 

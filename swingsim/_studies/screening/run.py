@@ -10,9 +10,9 @@ import xarray as xr
 from swingsim._base.arguments import integer, number
 from swingsim._base.errors import InputError, SolverError, counted, listing
 from swingsim._base.limits import require_memory, usable_cores
-from swingsim._grid.model import switchboard_of
+from swingsim._events.events import LineEvent, Name, end_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.solver import Solver, require_solver
-from swingsim._models.events import LineEvent, Name, end_of
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable

@@ -17,8 +17,8 @@ from swingsim._base.progress import progress
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.spectrum import stability
+from swingsim._events.events import Name
 from swingsim._integrate.solver import Solver
-from swingsim._models.events import Name
 from swingsim._network.network import Network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable

@@ -11,7 +11,6 @@ from swingsim._base.errors import InputError
 from swingsim._base.limits import require_memory
 from swingsim._equilibria.winding_cells.cells import METHODS, Decision, Method
 from swingsim._equilibria.winding_cells.cohesion import has_cohesive_set
-from swingsim._models.systems import require_own_loops
 from swingsim._network.network import Network, basis_of, require_network
 from swingsim._results.dataset.loops import power_flow_warnings
 from swingsim._results.dataset.result import make_result
@@ -30,6 +29,7 @@ from swingsim._studies.steady.survey import (
     proof_variables,
     survey_cells,
 )
+from swingsim._systems.systems import require_own_loops
 
 _MOST_NODES_FOR_CERTIFICATE = 2000
 

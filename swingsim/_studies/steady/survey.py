@@ -17,7 +17,6 @@ from swingsim._equilibria.winding_cells.cells import NEWTON, Decision, Method, d
 from swingsim._equilibria.winding_cells.cohesion import has_cohesive_set
 from swingsim._equilibria.winding_cells.search import CellSearch, Visit, default_budget
 from swingsim._equilibria.winding_cells.windings import checked_windings, winding_order
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.states import (
     Analysed,
@@ -26,6 +25,7 @@ from swingsim._results.dataset.states import (
 )
 from swingsim._results.dataset.variables import text_variable, variable
 from swingsim._results.locked_states import large_count
+from swingsim._systems.systems import system_of
 
 MODES = 20
 _SECONDS = 600.0

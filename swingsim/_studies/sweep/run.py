@@ -15,7 +15,7 @@ import xarray as xr
 from swingsim._base.errors import InputError, SolverError, SwingsimWarning, counted, listing, suggestion, warn
 from swingsim._base.limits import require_memory
 from swingsim._base.progress import progress
-from swingsim._grid.model import GridNetwork
+from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._network.loading import loading_of
 from swingsim._network.network import Network
 from swingsim._results.dataset.attributes import warnings_of

@@ -11,14 +11,12 @@ from swingsim._base.arrays import Array, Floats
 from swingsim._base.errors import InputError, SolverError, warn
 from swingsim._base.jax_setup import in_float64
 from swingsim._base.limits import require_memory
-from swingsim._grid.model import GridNetwork, switchboard_of
+from swingsim._events.events import Event
+from swingsim._events.records import require_events
+from swingsim._grid.dynamics.model import GridNetwork, switchboard_of
 from swingsim._integrate.integrate import EXPLICIT_TOLERANCE, method_for
 from swingsim._integrate.solver import Solver, require_solver, tolerances
 from swingsim._integrate.traced import StageArrays, stage_arrays, trace
-from swingsim._models.event_records import require_events
-from swingsim._models.events import Event
-from swingsim._models.system import System
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, require_network
 from swingsim._network.parameters import Parameters
 from swingsim._results.dataset.result import by_weight
@@ -27,6 +25,8 @@ from swingsim._studies.transient.evidence import model_warnings, too_late
 from swingsim._studies.transient.record import output_times, row_bytes
 from swingsim._studies.transient.run import schedule_from
 from swingsim._studies.transient.start import Start, starting_point
+from swingsim._systems.system import System
+from swingsim._systems.systems import system_of
 
 _ON_NODES = ("power", "inertia", "damping")
 _ON_LINES = ("coupling", "frustration", "coupling_back", "frustration_back")

@@ -8,11 +8,11 @@ import xarray as xr
 from swingsim._base.arrays import Bools
 from swingsim._base.errors import counted, listing
 from swingsim._equilibria.locked import locked_state
-from swingsim._integrate.schedule import Schedule
+from swingsim._events.events import Event, Fault, end_of
+from swingsim._events.schedule import Schedule
+from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.solver import Solver, tolerances
 from swingsim._integrate.steps import Steps
-from swingsim._models.events import Event, Fault, end_of
-from swingsim._models.switchboard import Switchboard
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._results.start_stability import StartStability
 from swingsim._studies.transient.start import Start

@@ -9,14 +9,14 @@ from swingsim._base.arguments import number
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_OUTPUT_BYTES, require_memory, size_text
-from swingsim._grid.reduced_switchboard import bus_loops
-from swingsim._integrate.schedule import Schedule, resolution
-from swingsim._integrate.stage import Stage
+from swingsim._events.schedule import Schedule, resolution
+from swingsim._events.stage import Stage
+from swingsim._grid.dynamics.reduced_switchboard import bus_loops
 from swingsim._integrate.steps import Samples, Steps
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.loops import BUS_WINDING
 from swingsim._results.dataset.variables import other_states, units_of, variable
+from swingsim._systems.systems import system_of
 from swingsim._transients.averages import order_parameter
 from swingsim._transients.separation import judged_groups
 

@@ -14,14 +14,14 @@ from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._base.limits import require_at_most
 from swingsim._base.progress import progress
-from swingsim._grid.model import switchboard_of
+from swingsim._events.events import Event, Name
+from swingsim._events.records import event_record, require_events
+from swingsim._events.schedule import Schedule, resolution
+from swingsim._events.switchboard import Switchboard
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.noisy import Noise
-from swingsim._integrate.schedule import Schedule, resolution
 from swingsim._integrate.solver import Solver, require_solver, tolerances
-from swingsim._models.event_records import event_record, require_events
-from swingsim._models.events import Event, Name
-from swingsim._models.switchboard import Switchboard
 from swingsim._network.network import Network, require_network, topology_of
 from swingsim._network.values import NodeValues, per_node
 from swingsim._results.dataset.loops import cycle_variables

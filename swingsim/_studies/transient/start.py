@@ -12,18 +12,18 @@ import xarray as xr
 from swingsim._base.arguments import number
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError, suggestion
-from swingsim._grid.model import switchboard_of
-from swingsim._integrate.schedule import Schedule, resolution
-from swingsim._models.event_records import require_events
-from swingsim._models.events import Event, GeneratorTrip, Kick, LoadEvent
-from swingsim._models.layout import StateLayout
-from swingsim._models.systems import system_of
+from swingsim._events.events import Event, GeneratorTrip, Kick, LoadEvent
+from swingsim._events.records import require_events
+from swingsim._events.schedule import Schedule, resolution
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.network import Network, topology_of
 from swingsim._network.values import per_node
 from swingsim._results.dataset.attributes import require_result, settings_of
 from swingsim._results.dataset.sweep import one_network
 from swingsim._results.dataset.variables import stored_states
 from swingsim._studies.given_states import admissible
+from swingsim._systems.layout import StateLayout
+from swingsim._systems.systems import system_of
 
 _KEYS = ("winding", "theta", "frequency", "time")
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from swingsim._base.errors import counted, listing
-from swingsim._grid.power_flow import LOW_VOLTAGE
+from swingsim._grid.power_flow.solution import LOW_VOLTAGE
 from swingsim._results.dataset.attributes import settings_of, warnings_of
 from swingsim._results.dataset.loops import cycles_of, winding_of
 from swingsim._results.dataset.variables import stored_states

@@ -13,14 +13,14 @@ from swingsim._equilibria.balance import balance_of
 from swingsim._equilibria.linearization import Linearization, linearize
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.modes import mode_vectors
+from swingsim._events.stage import Stage
 from swingsim._integrate.integrate import integrate, method_for
 from swingsim._integrate.solver import Solver, tolerances
-from swingsim._integrate.stage import Stage
 from swingsim._integrate.steps import FRACTIONS, Steps
-from swingsim._models.systems import system_of
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network
 from swingsim._results.dataset.states import Analysed
+from swingsim._systems.systems import system_of
 
 # Tolerances as parts of the kick. The implicit solver estimates its error at a lower order than it steps.
 _TOLERANCES = {"explicit": 1e-7, "implicit": 1e-5}

@@ -10,11 +10,11 @@ from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._equilibria.balance import balance_of
 from swingsim._equilibria.locked import LockedState, locked_state, polish
-from swingsim._models.phase import PhaseSystem
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network
 from swingsim._results.dataset.variables import units_of, variable
 from swingsim._studies.given_states import admissible
+from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.systems import system_of
 
 # Angles stand for a locked state when Newton's method turns no two of them against each other by more than this.
 NEAR = 0.05

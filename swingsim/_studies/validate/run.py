@@ -16,9 +16,8 @@ from swingsim._base.progress import progress
 from swingsim._equilibria.modes import critical_inertia_factor
 from swingsim._equilibria.spectrum import Spectrum, spectrum
 from swingsim._equilibria.winding_cells.cells import gauged
-from swingsim._grid.model import switchboard_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.solver import Solver, require_solver, tolerances
-from swingsim._models.systems import system_of
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.loops import locked_bus_variables, power_flow_warnings
 from swingsim._results.dataset.result import make_result
@@ -28,6 +27,7 @@ from swingsim._studies.options import File, Windings
 from swingsim._studies.steady.survey import MODES, cell_variables, checked_cells, survey_cells
 from swingsim._studies.validate.kicks import KickedRun, KickTest
 from swingsim._studies.validate.own_states import NEAR, given_variables, nearby_state, read_given
+from swingsim._systems.systems import system_of
 
 _POINTS = 160
 # On a larger network the critical inertia is found only for a state that is unstable.

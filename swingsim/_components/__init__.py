@@ -1,0 +1,1 @@
+"""The models of machines, controls, inverters and loads, each in one file."""

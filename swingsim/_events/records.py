@@ -1,0 +1,53 @@
+"""Events by their kinds, as scenarios and the settings of a result hold them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from swingsim._base.errors import InputError
+from swingsim._events.events import (
+    BusFault,
+    Event,
+    GeneratorTrip,
+    Kick,
+    LineFault,
+    LineReclose,
+    LineTrip,
+    LoadRamp,
+    LoadStep,
+    PowerRamp,
+    PowerStep,
+)
+
+KINDS: dict[str, type[Event]] = {
+    event.kind: event
+    for event in (
+        *(LineTrip, LineReclose, BusFault, LineFault),
+        *(PowerStep, PowerRamp, LoadStep, LoadRamp, GeneratorTrip, Kick),
+    )
+}
+
+
+def require_events(events: object) -> tuple[Event, ...]:
+    """Events from one event, a sequence of them, or the records that a result's settings hold."""
+    if isinstance(events, Event):
+        return (events,)
+    if isinstance(events, str | Mapping) or not isinstance(events, Iterable):
+        raise InputError(f"events must be a list of events, such as [LineTrip(1, 2, time=1.0)], not {events!r}.")
+    return tuple(_event(index, event) for index, event in enumerate(events))
+
+
+def event_record(event: Event) -> dict[str, Any]:
+    """An event in terms that JSON can hold."""
+    return {"kind": event.kind, **asdict(event)}
+
+
+def _event(index: int, event: object) -> Event:
+    if isinstance(event, Event):
+        return event
+    if isinstance(event, Mapping) and event.get("kind") in KINDS:
+        try:
+            return KINDS[event["kind"]](**{key: value for key, value in event.items() if key != "kind"})
+        except TypeError as error:
+            raise InputError(f"events[{index}]: {error}.") from None
+    raise InputError(f"events[{index}] must be an event, such as LineTrip(1, 2, time=1.0), not {event!r}.")

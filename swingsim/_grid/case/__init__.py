@@ -1,0 +1,1 @@
+"""A grid as its file describes it."""

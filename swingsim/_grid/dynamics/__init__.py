@@ -1,0 +1,1 @@
+"""From a grid at its power flow to a dynamic model."""

@@ -1,0 +1,131 @@
+"""Teaches numba to compute with `Lanes`, and to read a `Tile` from blocks of 64-bit words."""
+
+import operator
+from collections.abc import Callable
+from inspect import Parameter, Signature
+from typing import Any, TypeVar, get_type_hints
+
+import numba
+from llvmlite.ir import IntType, IRBuilder, Type, Value
+from numba import extending, types
+from numba.core.base import BaseContext
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate
+
+from swingsim._base.arrays import Floats, Ints
+from swingsim._integrate.ensemble.kernel import vectors
+from swingsim._integrate.ensemble.kernel.tile import LANES, Lanes, Method, Program, Rows, Tile
+from swingsim._integrate.ensemble.kernel.vectors import MASK, VECTOR, WORD, Emit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Native(types.Type):
+    """A type that is one LLVM value. With `fields` it is the address of a named tuple's words."""
+
+    def __init__(self, name: str, form: Type, fields: type | None = None) -> None:
+        super().__init__(name)
+        self.form, self.fields = form, {} if fields is None else get_type_hints(fields, include_extras=True)
+
+    def can_convert_from(self, context: object, other: types.Type) -> Conversion | None:
+        return Conversion.safe if self == _LANES and isinstance(other, types.Number) else None
+
+
+extending.register_model(_Native)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.form))
+_LANES, _MASK, _TILE = _Native("Lanes", VECTOR), _Native("Mask", MASK), _Native("Tile", WORD.as_pointer(), Tile)
+_FIELDS = {
+    int: types.int64,
+    float: types.float64,
+    Ints: types.CPointer(types.int64),
+    Floats: types.CPointer(types.float64),
+    Rows: types.CPointer(_LANES),
+    get_type_hints(Method)["force"]: types.ExternalFunctionPointer(types.void(_TILE), id),
+} | {part: _Native(name, WORD.as_pointer(), part) for name, part in _TILE.fields.items()}
+
+
+@extending.infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Native
+
+    def generic_resolve(self, kind: _Native, name: str) -> types.Type:  # type: ignore[override]
+        return _FIELDS[kind.fields[name]]
+
+
+@extending.lower_getattr_generic(_Native)
+def _field(context: BaseContext, builder: IRBuilder, kind: _Native, words: Value, name: str) -> Value:
+    # The loops are short, so LLVM's unrolling would slow both them and the compilation. `translate` lifts this again.
+    builder.function.attributes.add("optsize")
+    address = builder.gep(words, [WORD(list(kind.fields).index(name))])
+    value = builder.load(builder.bitcast(address, context.get_value_type(_FIELDS[kind.fields[name]]).as_pointer()))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@extending.lower_cast(types.Number, _Native)
+def _broadcast(context: BaseContext, builder: IRBuilder, kind: types.Type, _: _Native, value: Value) -> Value:
+    return vectors.splat(builder, context.cast(builder, value, kind, types.float64))
+
+
+def _define(name: Function, emit: Emit, *arguments: types.Type, result: types.Type = _LANES) -> Function:
+    """Let numba call `name` on these types, where a plain number may stand for lanes beside them."""
+
+    def typer(*given: types.Type) -> object:
+        return result(*arguments) if any(map(operator.eq, given, arguments)) else None
+
+    # numba counts the parameters.
+    vars(typer)["__signature__"] = Signature(
+        [Parameter(f"x{k}", Parameter.POSITIONAL_ONLY) for k in range(len(arguments))]
+    )
+    extending.type_callable(name)(lambda context: typer)
+    extending.lower_builtin(name, *arguments)(lambda context, builder, signature, values: emit(builder, *values))
+    return name
+
+
+def on_lanes(emit: Emit, *arguments: types.Type, result: types.Type = _LANES) -> Callable[..., Lanes]:
+    """A function that only programs can call. By default it takes one argument of lanes."""
+    return _define(lambda *_: NotImplemented, emit, *(arguments or [_LANES]), result=result)
+
+
+def _gather(builder: IRBuilder, source: Value, offset: Value, which: Value, first: Value) -> Value:
+    row, which = builder.gep(source, [offset]), builder.gep(which, [first])
+    return vectors.by_lane(builder, lambda k: builder.load(builder.gep(row, [builder.load(builder.gep(which, [k]))])))
+
+
+def _put(builder: IRBuilder, target: Value, offset: Value, lanes: Value) -> Value:
+    builder.store(lanes, builder.bitcast(builder.gep(target, [offset]), VECTOR.as_pointer()), align=8)
+    return lanes
+
+
+PAIR = (_LANES, _LANES)
+for _name, _emit in {
+    "add": vectors.add,
+    "sub": vectors.subtract,
+    "mul": vectors.multiply,
+    "truediv": vectors.divide,
+}.items():
+    _define(getattr(operator, _name), _emit, *PAIR)
+    _define(getattr(operator, f"i{_name}"), _emit, *PAIR)
+for _operator, _sign in {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.eq: "=="}.items():
+    _define(_operator, lambda builder, x, y, sign=_sign: builder.fcmp_ordered(sign, x, y), *PAIR, result=_MASK)
+_define(min, lambda builder, x, y: builder.select(builder.fcmp_ordered("<", y, x), y, x), *PAIR)
+_define(max, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", y, x), y, x), *PAIR)
+_define(abs, vectors.intrinsic("fabs"), _LANES)
+sqrt, exp = on_lanes(vectors.intrinsic("sqrt")), on_lanes(vectors.exponential)
+where = on_lanes(IRBuilder.select, _MASK, *PAIR)
+# The number whose bits say in which lanes a comparison holds. Nothing else mixes lanes.
+bits = on_lanes(lambda builder, x: builder.zext(builder.bitcast(x, IntType(LANES)), WORD), _MASK, result=types.int64)
+# Lane k of gather(source, offset, which, first) is source[offset + which[first + k]].
+gather = on_lanes(_gather, _FIELDS[Floats], types.int64, _FIELDS[Ints], types.int64)
+# put(target, offset, lanes) writes lane k to target[offset + k].
+put = on_lanes(_put, _FIELDS[Floats], types.int64, _LANES)
+
+
+def inlined(function: Function) -> Function:
+    """A function that programs may call."""
+    return extending.register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
+def translate(program: Program) -> tuple[str, str]:
+    """The name of a C function that takes the address of a tile, and its LLVM code."""
+    function = numba.cfunc(types.void(_TILE), error_model="numpy")(program)
+    return function.native_name, function.inspect_llvm().replace("optsize", "nounwind")

@@ -1,0 +1,1 @@
+"""Systems: components and their coupling, as equations that can be integrated and linearised."""

@@ -1,0 +1,126 @@
+"""A system: all that integrators, Newton's method, spectra and samplers know of the equations."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol, Self
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from swingsim._base.arrays import Array, Bools, Floats, Ints
+from swingsim._network.network import Network, basis_of, topology_of
+from swingsim._systems.layout import StateLayout
+from swingsim._systems.linear import Solve, factorize
+from swingsim._systems.scales import TimeScales
+
+Field = Callable[[Array], Array]
+
+
+class Equations(Protocol):
+    """The form of a system without its numbers. Those of one `identity` share their compiled programs."""
+
+    identity: tuple[object, ...]
+
+    def field(self, parameters: Any) -> Field:
+        """The rates as a function of one state vector, which JAX can trace. Call this outside any loop over steps."""
+
+
+class System(ABC):
+    """Groups of node models and their coupling: ẋ = rates(x), for a state vector x as `layout` describes it.
+
+    Without a fixed node, turning all angles together changes no rate. `parameters` is a JAX pytree, and an event gives
+    the system `under` other parameters.
+    """
+
+    layout: StateLayout
+    equations: Equations
+    parameters: Any
+    # What to check when a solver gives up.
+    suspects: str
+    # Whether numpy's `rates` are a product with a dense matrix, or cheaper still, and so as fast as compiled ones.
+    dense = False
+    # The share of the typical rate by which differences in `jacobian` may move an eigenvalue.
+    jacobian_error = 0.0
+
+    def __init__(self, network: Network, rest: Floats | None = None, base_hz: float | None = None) -> None:
+        """A model of a grid has the angles of its power flow as `rest`, and runs in seconds."""
+        self.network, self.topology, self.basis = network, topology_of(network), basis_of(network)
+        self.fixed, self.rotates = network.fixed, not network.fixed.any()
+        self.rest, self.base_hz = rest, base_hz
+
+    def __getstate__(self) -> dict[str, object]:
+        return {k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, None), cached_property)}
+
+    def under(self, parameters: Any) -> Self:
+        changed = copy.copy(self)
+        changed.parameters = parameters
+        return changed
+
+    @property
+    @abstractmethod
+    def has_frequency(self) -> Bools:
+        """The nodes whose frequency is a state."""
+
+    @property
+    def inertia(self) -> Floats:
+        """The weights of the centre of inertia."""
+        return self.parameters.inertia * self.has_frequency
+
+    @cached_property
+    def moves(self) -> Bools:
+        """The entries of a state vector that can change."""
+        return np.concatenate([~self.fixed, self.has_frequency, np.ones(self.layout.size - 2 * len(self.fixed), bool)])
+
+    @cached_property
+    def rotation(self) -> Floats:
+        """The direction in which a state can move without changing its rates. It is zero where a node is fixed."""
+        return np.where(np.arange(self.layout.size) < self.layout.nodes, float(self.rotates), 0.0)
+
+    @cached_property
+    def watched_nodes(self) -> Bools:
+        """The nodes whose frequency a bound applies to: the machines of a grid, or else all."""
+        machines = self.has_frequency | self.fixed
+        return machines if self.base_hz is not None and self.has_frequency.any() else np.ones_like(machines)
+
+    @cached_property
+    def watched_pairs(self) -> Ints:
+        """The nodes (2, pair) whose angle difference a bound applies to: any two machines of a grid, or the lines."""
+        nodes = np.flatnonzero(self.watched_nodes)
+        if self.watched_nodes.all() or len(nodes) < 2:
+            return np.stack([self.topology.start, self.topology.end])
+        return nodes[np.array(np.triu_indices(len(nodes), 1))]
+
+    def completed(self, state: Floats) -> Floats:
+        """A state vector from one, or from its angles alone."""
+        return self.layout.join(state) if state.shape[-1] == self.layout.nodes else state
+
+    @abstractmethod
+    def rates(self, state: Floats) -> Floats:
+        """ẋ for states (..., state). The rates of the angles are the true frequencies of all nodes."""
+
+    @abstractmethod
+    def jacobian(self, state: Floats) -> csr_array:
+        """∂ẋ/∂x among the entries that move."""
+
+    def resolvent(self, state: Floats, shift: float) -> Solve | None:
+        """The function that solves (jacobian − shift) x = right, or None where that is singular."""
+        jacobian = self.jacobian(state)
+        return factorize(jacobian - shift * eye_array(jacobian.shape[0]))
+
+    @abstractmethod
+    def flows(self, state: Floats) -> Floats:
+        """The active power that leaves along each arc, (..., arc)."""
+
+    @abstractmethod
+    def power_gain(self) -> Floats:
+        """How fast a unit of power at its node drives each entry of the state. Noise enters by it."""
+
+    @property
+    @abstractmethod
+    def scales(self) -> TimeScales: ...
+
+    def co_moving(self, frequency: float) -> tuple[Self, float]:
+        """The system in a frame that turns at `frequency`, where it has one, and the frequency of the frame."""
+        return self, 0.0
