@@ -37,9 +37,12 @@ from ._studies.basins.replay import replay as replay
 from ._studies.basins.run import basins as basins
 from ._studies.capacity.run import capacity as capacity
 from ._studies.clearing_time.run import clearing_time as clearing_time
+from ._studies.continuation.run import continuation as continuation
 from ._studies.contraction.run import contraction as contraction
 from ._studies.coupling_sweep.run import coupling_sweep as coupling_sweep
 from ._studies.edge_state.run import edge_state as edge_state
+from ._studies.escape_time.run import escape_time as escape_time
+from ._studies.lyapunov.run import lyapunov as lyapunov
 from ._studies.modes.run import modes as modes
 from ._studies.power_flow.run import power_flow as power_flow
 from ._studies.rare_share.run import rare_share as rare_share

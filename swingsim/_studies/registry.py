@@ -52,6 +52,9 @@ STUDIES = {
         Study("rare-share", "rare_share", "Rare share"),
         Study("edge-state", "edge_state", "Edge state"),
         Study("coupling-sweep", "coupling_sweep", "Coupling sweep"),
+        Study("continuation", "continuation", "Continuation"),
+        Study("lyapunov", "lyapunov", "Lyapunov exponents"),
+        Study("escape-time", "escape_time", "Escape time"),
         Study("contraction", "contraction", "Contraction", in_scenarios=False),
         Study("power-flow", "power_flow", "Power flow", in_scenarios=False),
     )
