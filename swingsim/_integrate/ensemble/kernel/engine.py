@@ -1,7 +1,7 @@
 """The engine of the phase model on a CPU."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -64,8 +64,12 @@ class NativeEngine(Engine):
             tick()
             old = (padded, len(runs.time), old_state, old_clock)
             batch = Batch(steps, max(last - width, 0), last, *old, count, state, clock)
-            program("kernel.kernel")(*self._parts(), Words(batch))
+            program("kernel.kernel")([*self._parts(), Words(batch)])
         return Runs(state, clock[0], clock[1], clock[2], clock[3], clock[4:CELL] if self.watch else None, *clock[CELL:])
+
+    def call(self, other: Callable[..., None], own: Sequence[object]) -> None:
+        """Run another `program` on this thread's tile, which has no batch, and on its `own` named tuple."""
+        other(self._parts(), own)
 
     def _parts(self) -> list[Words]:
         """All of a `Tile` but its batch. Each thread has its own work."""

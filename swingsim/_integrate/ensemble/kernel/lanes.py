@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from inspect import Parameter, Signature
 from typing import Any, TypeVar, get_type_hints
+from unittest.mock import patch
 
 import numba
 from llvmlite.ir import IntType, IRBuilder, Type, Value
@@ -14,7 +15,7 @@ from numba.core.typing.templates import AttributeTemplate
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._integrate.ensemble.kernel import vectors
-from swingsim._integrate.ensemble.kernel.tile import LANES, Lanes, Method, Program, Rows, Tile
+from swingsim._integrate.ensemble.kernel.tile import LANES, Lanes, Method, Rows, Tile
 from swingsim._integrate.ensemble.kernel.vectors import MASK, VECTOR, WORD, Emit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -125,7 +126,11 @@ def inlined(function: Function) -> Function:
     return extending.register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
-def translate(program: Program) -> tuple[str, str]:
-    """The name of a C function that takes the address of a tile, and its LLVM code."""
-    function = numba.cfunc(types.void(_TILE), error_model="numpy")(program)
+def translate(program: Callable[..., None]) -> tuple[str, str]:
+    """The name of a C function, and its LLVM code. It takes the address of a tile, and of any further named tuple."""
+    kinds = [kind for name, kind in get_type_hints(program).items() if name != "return"]
+    own = [_Native(kind.__name__, WORD.as_pointer(), kind) for kind in kinds[1:]]
+    # The switch for debugging has nothing to offer here, since these programs cannot run as Python.
+    with patch.object(numba.config, "DISABLE_JIT", False):
+        function = numba.cfunc(types.void(_TILE, *own), error_model="numpy")(program)
     return function.native_name, function.inspect_llvm().replace("optsize", "nounwind")

@@ -17,29 +17,34 @@ from llvmlite import binding
 
 from swingsim._base.compile_cache import environment, kept_on_disk
 
-_CALL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_CALL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
 
 
 def program(builder: str, *options: object) -> Callable[..., None]:
-    """``builder(*options)`` as machine code, where `builder` is "module.function" in this package."""
+    """``builder(*options)`` as machine code, where `builder` is "module.function" in this package, or a full name."""
     with _lock:
         return _loaded(builder, options)
 
 
 class _MachineCode:
     def __init__(self, builder: str, options: tuple[object, ...]) -> None:
-        setting = environment(Path(__file__).parents[1], ("numba", "llvmlite", "numpy"))
-        key = setting and (builder, [getattr(one, "identity", one) for one in options], _processor(), setting)
+        builder = builder if builder.startswith("swingsim.") else f"{__package__}.{builder}"
+        here, there = Path(__file__).parent, Path(__file__).parents[4].joinpath(*builder.split(".")[:-2])
+        sources = [environment(folder, ("numba", "llvmlite", "numpy")) for folder in (here.parent, there)]
+        switches = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+        identities = [getattr(one, "identity", one) for one in options]
+        key = (builder, identities, _processor(), switches, sources) if all(sources) else None
         code = kept_on_disk(key, lambda: _compile(builder, options), bytes, bytes)
         self._library = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         self._library.add_object_file(binding.ObjectFileRef.from_data(code))
         self._library.finalize_object()
         self.address: int = self._library.get_function_address("program")
 
-    def __call__(self, *parts: "Words") -> None:
-        tile = Words(parts)
-        _CALL(self.address)(tile.address)
+    def __call__(self, parts: Sequence["Words"], own: Sequence[object] = ()) -> None:
+        """With the parts of a `Tile`, and the program's second argument if it has one."""
+        tile, second = Words(parts), Words(own)
+        _CALL(self.address)(tile.address, second.address)
 
 
 # Engines hold on to the programs that they use.
@@ -66,8 +71,8 @@ def _word(value: object) -> object:
 def _compile(builder: str, options: tuple[object, ...]) -> bytes:
     from swingsim._integrate.ensemble.kernel.lanes import translate
 
-    module, function = builder.split(".")
-    name, text = translate(getattr(import_module(f"{__package__}.{module}"), function)(*options))
+    module, _, function = builder.rpartition(".")
+    name, text = translate(getattr(import_module(module), function)(*options))
     code = binding.parse_assembly(text)
     code.get_function(name).name = "program"
     return _machine().emit_object(code)
