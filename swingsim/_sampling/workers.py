@@ -1,19 +1,20 @@
-"""Run blocks of samples on this machine's cores, or on a Dask cluster."""
+"""Run the blocks of a study on this machine's cores, or on a Dask cluster."""
 
 import logging
 import secrets
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import closing, contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar, Union
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, Union
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from swingsim._attractors.mapper import AttractorMapper, Job
+from swingsim._attractors.mapper import AttractorMapper
 from swingsim._attractors.outcomes import Tally
 from swingsim._base.arguments import integer
 from swingsim._base.errors import InputError, SolverError, warn
@@ -25,21 +26,76 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Span = tuple[int, int]
-Report = Callable[[Tally], None]
 Scheduler: TypeAlias = Union[str, "Client"]
 Advance = Callable[[float], None]
 Value = TypeVar("Value")
+# The work on one block. It calls its argument with the number of items that it has just finished, which may be 0.
+# That call moves the progress bar, and ends the task if the study was interrupted.
+Task: TypeAlias = Callable[[Advance], Value]
 
 
 class ClusterError(SolverError):
     """The fault is the cluster's, and not that of the work, which may succeed when it is resumed."""
 
 
-class Workers(Protocol):
-    def run(
-        self, mapper: AttractorMapper, sampler: Sampler, spans: list[Span], report: Report, advance: Advance
+class Workers(ABC):
+    @abstractmethod
+    def in_blocks(
+        self,
+        task_for: Callable[[Span], Task[Value]],
+        spans: list[Span],
+        largest: int,
+        report: Callable[[Value], None],
+        advance: Advance,
     ) -> None:
-        """Classify the samples of `spans`. Each finished block goes to `report`, in the calling thread."""
+        """Cut `spans` into blocks of at most `largest` items, and run the task of each. A cluster pickles the tasks.
+
+        Each result goes to `report`, in the calling thread and in the order in which they finish.
+        """
+
+    def run(
+        self,
+        mapper: AttractorMapper,
+        sampler: Sampler,
+        spans: list[Span],
+        report: Callable[[Tally], None],
+        advance: Advance,
+    ) -> None:
+        """Classify the samples of `spans`."""
+        shared = PerProcess(partial(AttractorMapper, mapper.job), mapper, mapper.job.token)
+
+        def task_for(span: Span) -> Task[Tally]:
+            return partial(_classified, shared, sampler.part(*span), span)
+
+        self.in_blocks(task_for, spans, mapper.engine.block_size, report, advance)
+
+
+class PerProcess(Generic[Value]):
+    """Something costly that tasks share. Only `make` is pickled, and a Dask worker calls it once for each `token`."""
+
+    def __init__(self, make: Callable[[], Value], made: Value | None = None, token: str | None = None) -> None:
+        self._make, self._made, self._token = make, made, token or secrets.token_hex()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PerProcess, (self._make, None, self._token)
+
+    def get(self) -> Value:
+        if self._made is not None:
+            return self._made
+        with _made_lock:
+            if self._token not in _made_here:
+                for old in list(_made_here)[:-3]:
+                    del _made_here[old]
+                _made_here[self._token] = self._make()
+            return _made_here[self._token]
+
+
+_made_here: dict[str, Any] = {}
+_made_lock = threading.Lock()
+
+
+def _classified(mapper: PerProcess[AttractorMapper], sampler: Sampler, span: Span, tick: Advance) -> Tally:
+    return mapper.get().classify(span[0], sampler.states(*span), tick)
 
 
 @contextmanager
@@ -90,29 +146,31 @@ class _Abandoned(Exception):
     """Ends a worker's block when the study has been interrupted."""
 
 
-class _Threads:
+class _Threads(Workers):
     def __init__(self, count: int) -> None:
         self._count = count
 
-    def run(
-        self, mapper: AttractorMapper, sampler: Sampler, spans: list[Span], report: Report, advance: Advance
+    def in_blocks(
+        self,
+        task_for: Callable[[Span], Task[Value]],
+        spans: list[Span],
+        largest: int,
+        report: Callable[[Value], None],
+        advance: Advance,
     ) -> None:
         stopped = threading.Event()
 
-        def tick(decided: int) -> None:
+        def tick(finished: float) -> None:
             if stopped.is_set():
                 raise _Abandoned
-            advance(decided)
+            advance(finished)
 
-        def work(span: Span) -> Tally:
-            return mapper.classify(span[0], sampler.states(*span), tick)
-
-        waiting = blocks(spans, mapper.engine.block_size, self._count)
-        running: set[futures.Future[Tally]] = set()
+        waiting = map(task_for, blocks(spans, largest, self._count))
+        running: set[futures.Future[Value]] = set()
         with futures.ThreadPoolExecutor(self._count, "swingsim") as pool:
             try:
                 while running := running | {
-                    pool.submit(work, span) for span in islice(waiting, self._count + 1 - len(running))
+                    pool.submit(task, tick) for task in islice(waiting, self._count + 1 - len(running))
                 }:
                     done, running = futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
                     for future in done:
@@ -122,7 +180,7 @@ class _Threads:
                 pool.shutdown(cancel_futures=True)
 
 
-class _Cluster:
+class _Cluster(Workers):
     """Each task carries all that it needs, so Dask can give the tasks of a lost worker to another."""
 
     def __init__(self, client: Any) -> None:
@@ -132,15 +190,19 @@ class _Cluster:
         with _failures_named():
             return self._threads()
 
-    def run(
-        self, mapper: AttractorMapper, sampler: Sampler, spans: list[Span], report: Report, advance: Advance
+    def in_blocks(
+        self,
+        task_for: Callable[[Span], Task[Value]],
+        spans: list[Span],
+        largest: int,
+        report: Callable[[Value], None],
+        advance: Advance,
     ) -> None:
-        waiting = blocks(spans, mapper.engine.block_size, 4 * max(self.threads(), 4))
-        tasks = (partial(_classified, mapper.job, sampler.part(*span), span) for span in waiting)
-        with closing(self.completed(tasks)) as tallies:
-            for tally in tallies:
-                report(tally)
-                advance(len(tally.label))
+        waiting = blocks(spans, largest, 4 * max(self.threads(), 4))
+        with closing(self.completed(partial(_counted, task_for(span), span) for span in waiting)) as results:
+            for result, count in results:
+                report(result)
+                advance(count)
 
     def completed(self, tasks: Iterator[Callable[[], Value]]) -> Generator[Value, None, None]:
         """The results as they come. Only a few tasks for each thread are made and sent ahead."""
@@ -196,24 +258,14 @@ def _failures_named() -> Iterator[None]:
         ) from None
 
 
-_remote_mappers: dict[str, AttractorMapper] = {}
-_remote_lock = threading.Lock()
-
-
 def _remote(version: str, task: Callable[[], Value]) -> Value:
     if version != __version__:
         raise InputError(f"a Dask worker has swingsim {__version__}, and this study needs {version}.")
     return task()
 
 
-def _classified(job: Job, sampler: Sampler, span: Span) -> Tally:
-    with _remote_lock:
-        if job.token not in _remote_mappers:
-            for old in list(_remote_mappers)[:-3]:
-                del _remote_mappers[old]
-            _remote_mappers[job.token] = AttractorMapper(job)
-        mapper = _remote_mappers[job.token]
-    return mapper.classify(span[0], sampler.states(*span))
+def _counted(task: Task[Value], span: Span) -> tuple[Value, int]:
+    return task(lambda finished: None), span[1] - span[0]
 
 
 @contextmanager
