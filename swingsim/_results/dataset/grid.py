@@ -24,13 +24,12 @@ _TABLES: dict[str, tuple[str, type[ElementTable]]] = {
     "loads": ("grid_load", Loads),
     "shunts": ("grid_shunt", Shunts),
 }
-# Columns that results of format 1 lack.
+# Columns that the results of earlier releases lack.
 _OPTIONAL = {
-    "grid_generator_kind",
-    "grid_generator_p_min",
-    "grid_generator_p_max",
-    "grid_generator_case_reactance",
-    "grid_load_kind",
+    "grid_bus": ("area", "zone", "owner", "merged"),
+    "grid_branch": ("rating",),
+    "grid_generator": ("kind", "p_min", "p_max", "case_reactance", "p_share", "q_share"),
+    "grid_load": ("kind", "id", "area", "zone", "owner"),
 }
 
 
@@ -91,7 +90,7 @@ def _table(dataset: xr.Dataset, dim: str, kind: type[ElementTable]) -> ElementTa
     columns = {}
     for column in fields(kind):
         name = f"{dim}_{column.name}"
-        if name in _OPTIONAL and name not in dataset:
+        if column.name in _OPTIONAL.get(dim, ()) and name not in dataset:
             continue
         if column.metadata["dtype"] is np.complex128:
             # Arithmetic would spread a NaN from one part to the other.
