@@ -6,9 +6,12 @@ from dataclasses import MISSING, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from swingsim._base.arrays import Floats
 from swingsim._grid.case.checks import note_on
-from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators
+from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators, Texts
+from swingsim._network.values import node_name
 
 DEFAULT_HZ = 60.0
 # A branch without impedance has no admittance matrix. This keeps its two buses within a few thousandths of a degree.
@@ -38,6 +41,19 @@ def frequency(in_file: float | None, chosen: float | None) -> tuple[float, list[
     if chosen is not None and in_file not in (None, chosen):
         return chosen, [f"Used {chosen:g} Hz in place of the {in_file:g} Hz in the file."]
     return chosen or in_file or DEFAULT_HZ, []
+
+
+def rating_of(given: ArrayLike, base_mva: float) -> Floats:
+    """Ratings in per unit. Files write 0 for a branch that has none."""
+    values = np.asarray(given, float)
+    with np.errstate(over="ignore"):
+        return np.where(values > 0, values / base_mva, np.inf)
+
+
+def group_names(values: Iterable[object]) -> Texts:
+    """Areas, zones or owners as text, which is empty where one is missing."""
+    names = (node_name(value)[:120] for value in values)
+    return np.array(["" if name in ("None", "nan", "<NA>") else name for name in names], str)
 
 
 def numbered(keys: Iterable[Hashable]) -> list[str]:

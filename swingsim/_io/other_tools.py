@@ -86,7 +86,7 @@ def assembled(
     notes: Iterable[str],
     machine_notes: Iterable[str],
 ) -> Grid:
-    """The grid of these tables, with circuits and any missing machine identifiers numbered."""
+    """The grid of these tables, with circuits and loads and any unnamed machines numbered."""
     buses, branches, generators, loads, shunts = tables
     branches, jumper_notes = without_zero_impedance(branches, buses)
     counts = np.array(numbered(generators.bus.tolist()), str)
@@ -100,7 +100,7 @@ def assembled(
         buses=buses,
         branches=replace(branches, circuit=np.array(numbered(bus_pairs(branches)), str)),
         generators=generators,
-        loads=loads,
+        loads=replace(loads, id=np.array(numbered(loads.bus.tolist()), str)),
         shunts=shunts,
         notes=(*[NO_DISPATCH] * bool(idle), *notes, *jumper_notes, *set_point_notes(generators, buses)),
         machine_notes=tuple(machine_notes),

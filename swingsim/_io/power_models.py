@@ -9,7 +9,7 @@ from swingsim._base.errors import InputError
 from swingsim._grid.case.checks import LARGEST, note_on
 from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._io.grid_parts import frequency
+from swingsim._io.grid_parts import frequency, group_names, rating_of
 from swingsim._io.other_tools import assembled, generator_kind, joined, read_json, with_end_admittances
 
 _KINDS = np.array(["pq", "pv", "slack", "isolated"])
@@ -41,6 +41,9 @@ def read_power_models(path: Path, base_hz: float | None) -> Grid:
         theta=bus.angles("va"),
         base_kv=bus.numbers("base_kv", 0.0),
         label=np.array([name[:120] for name in bus.texts("name", "bus_name")], str),
+        area=group_names(bus.texts("area")),
+        zone=group_names(bus.texts("zone")),
+        owner=group_names(bus.texts("owner")),
     )
     generators = _generators(gen, rows, base_mva)
     # Before version 0.6, loads and shunts were values of the buses.
@@ -155,6 +158,7 @@ def _branches(branch: _Components, rows: dict[int, int]) -> Branches:
         tap=np.where(tap == 0, 1.0, tap),
         shift=branch.angles("shift"),
         in_service=branch.on("br_status"),
+        rating=rating_of(branch.numbers("rate_a", np.inf), 1 / branch.power),
     )
     # "br_b" was the charging until "b_fr" and "b_to" took its place. Beside them, some files use it for other things.
     old = 0.5j * branch.numbers("br_b", 0.0) * np.array(["b_fr" not in row for row in branch.rows], bool)

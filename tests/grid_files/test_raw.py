@@ -1,5 +1,6 @@
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,11 @@ def ports(grid, row=-1):
 
 def test_raw_and_matpower_give_the_same_grid(samples):
     raw, matpower = ss.read_grid(samples / "five.raw"), ss.read_grid(samples / "five.m")
-    assert (raw.buses, raw.branches, raw.shunts) == (matpower.buses, matpower.branches, matpower.shunts)
+    assert (replace(raw.buses, owner=""), raw.branches, raw.shunts) == (
+        matpower.buses,
+        matpower.branches,
+        matpower.shunts,
+    )
     assert_allclose(operating_point(raw).generation, operating_point(matpower).generation, atol=1e-12)
     assert (raw.base_hz, raw.notes, raw.machine_notes) == (50, (), ())
 

@@ -1,11 +1,11 @@
 """A power grid as a case file describes it.
 
-To build a model on a grid, start from `swingsim._grid.power_flow.solution.operating_point`. It gives the energized part, in
-which every element is in service, with its voltages and powers. `swingsim._grid.dynamics.machines.machines` then gives the
-machines on the system base, and `swingsim._grid.case.admittance` the matrices.
+To build a model on a grid, start from `operating_point`, in `power_flow/solution.py`. It gives the energized part, in
+which every element is in service, with its voltages and powers. `dynamics/machines.py` then gives the machines on the
+system base, and `admittance.py` the matrices.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,21 +13,13 @@ import numpy as np
 from swingsim._base.errors import InputError, counted, suggestion
 from swingsim._grid.case.checks import check_grid
 from swingsim._grid.case.records import DynamicRecord
-from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
+from swingsim._grid.case.tables import CaseTables
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Case:
+class Case(CaseTables):
     """The data of a `Grid`, which is all that the power flow and the models read."""
 
-    buses: Buses
-    branches: Branches
-    generators: Generators
-    loads: Loads = field(default_factory=lambda: Loads(np.empty(0, np.int64), np.empty(0, np.complex128)))
-    shunts: Shunts = field(default_factory=lambda: Shunts(np.empty(0, np.int64), np.empty(0, np.complex128)))
-    base_mva: float = 100.0
-    base_hz: float = 60.0
-    name: str = "grid"
     notes: tuple[str, ...] = ()
     machine_notes: tuple[str, ...] = ()
     records: tuple[DynamicRecord, ...] = ()
@@ -51,11 +43,12 @@ class Case:
 
     @cached_property
     def _bus_rows(self) -> dict[str, int]:
-        return {name: row for row, name in enumerate(self.buses.name.tolist())}
+        merged = {name: row for row, names in enumerate(self.buses.merged.tolist()) for name in names.splitlines()}
+        return merged | {name: row for row, name in enumerate(self.buses.name.tolist())}
 
 
 def bus_row(grid: Case, bus: object) -> int:
-    """The row of a bus given by its number, as text or not, or by a label that only it has."""
+    """The row of a bus given by its number, by that of a bus merged into it, or by a label that only it has."""
     name = str(bus).strip()
     for spelling in (name, name.removesuffix(".0")):
         if spelling in grid._bus_rows:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,23 +10,20 @@ from swingsim._base.arguments import number
 from swingsim._base.arrays import Bools
 from swingsim._base.errors import InputError, counted, listing
 from swingsim._base.limits import MAX_LINES, MAX_NODES, require_at_most
-from swingsim._grid.case.tables import GENERATOR_KINDS, ElementTable
-
-if TYPE_CHECKING:
-    from swingsim._grid.case.case import Case
+from swingsim._grid.case.tables import GENERATOR_KINDS, CaseTables, ElementTable
 
 BUS_KINDS = ("pq", "pv", "slack", "isolated")
 # Far beyond any real per-unit value, and small enough that products of several cannot overflow.
 LARGEST = 1e15
 
 
-def machine_names(grid: "Case") -> list[str]:
+def machine_names(grid: CaseTables) -> list[str]:
     """``BUS:ID`` of every generator."""
     buses = grid.buses.name[grid.generators.bus].tolist()
     return [f"{bus}:{machine}" for bus, machine in zip(buses, grid.generators.id.tolist(), strict=True)]
 
 
-def branch_name(grid: "Case", row: int) -> str:
+def branch_name(grid: CaseTables, row: int) -> str:
     """``FROM-TO (circuit C)`` of one branch."""
     names, branches = grid.buses.name, grid.branches
     return f"{names[branches.from_bus[row]]}-{names[branches.to_bus[row]]} (circuit {branches.circuit[row]})"
@@ -43,7 +39,7 @@ def note_on(sentence: str, noun: str, names: Iterable[object], plural: str | Non
     return [f"{lead}: {listing(dict.fromkeys(names), 5)}."] if names else []
 
 
-def check_grid(grid: "Case") -> None:
+def check_grid(grid: CaseTables) -> None:
     """Raise an `InputError` that lists the offenders, unless the grid is well formed."""
     for name, value in (("base_mva", grid.base_mva), ("base_hz", grid.base_hz)):
         if not 1 / LARGEST < number(f"{grid.name}: {name}", value, above=0) < LARGEST:
@@ -62,7 +58,7 @@ def check_grid(grid: "Case") -> None:
     _Rules(grid, grid.shunts, "shunt at bus", lambda row: grid.buses.name[grid.shunts.bus[row]]).finite()
 
 
-def _check_buses(grid: "Case") -> None:
+def _check_buses(grid: CaseTables) -> None:
     buses = grid.buses
     rules = _Rules(grid, buses, "bus", lambda row: buses.name[row])
     rules.finite()
@@ -71,18 +67,19 @@ def _check_buses(grid: "Case") -> None:
     rules.forbid(buses.voltage < 0, "the voltage magnitude is negative")
 
 
-def _check_branches(grid: "Case") -> None:
+def _check_branches(grid: CaseTables) -> None:
     branches = grid.branches
     rules = _Rules(grid, branches, "branch", lambda row: branch_name(grid, row))
     rules.finite()
     rules.forbid(branches.from_bus == branches.to_bus, "both ends are on one bus")
     rules.forbid(abs(branches.impedance) < 1 / LARGEST, "the impedance is zero")
     rules.forbid(branches.tap < 1 / LARGEST, "the turns ratio must be positive")
+    rules.forbid(~(branches.rating > 0), "the rating must be positive")
     low, high = np.sort([branches.from_bus, branches.to_bus], axis=0).tolist()
     rules.unique(zip(low, high, branches.circuit.tolist(), strict=True))
 
 
-def _check_generators(grid: "Case") -> None:
+def _check_generators(grid: CaseTables) -> None:
     generators, names = grid.generators, machine_names(grid)
     rules = _Rules(grid, generators, "generator", names.__getitem__)
     rules.finite()
@@ -102,7 +99,7 @@ def _check_generators(grid: "Case") -> None:
 class _Rules:
     """Checks on the rows of one table."""
 
-    def __init__(self, grid: "Case", table: ElementTable, element: str, name_of: Callable[[int], str]) -> None:
+    def __init__(self, grid: CaseTables, table: ElementTable, element: str, name_of: Callable[[int], str]) -> None:
         self._place, self._table, self._name_of = f"{grid.name}, {element}", table, name_of
 
     def forbid(self, offenders: Bools, cause: str) -> None:

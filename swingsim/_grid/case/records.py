@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from swingsim._base.errors import counted, listing
 
-_DETAILED_MACHINES = ("GENROU", "GENROE", "GENSAL", "GENSAE")
+_DETAILED_MACHINES = ("GENROU", "GENROE", "GENSAL", "GENSAE", "GENTPJ1")
 # The models that mark a generator as something else than a synchronous machine.
 _WITHOUT_ROTOR = {
     "compensator": r"CSVGN|CSTAT",

@@ -9,7 +9,7 @@ refers to a bus holds its row in `Buses`. A column that is left out, or given as
 
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +84,10 @@ class ElementTable:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Buses(ElementTable):
-    """The buses. `kind` is "pq", "pv", "slack" or "isolated" (out of service)."""
+    """The buses. `kind` is "pq", "pv", "slack" or "isolated" (out of service).
+
+    `area`, `zone` and `owner` are text, like `name`, and empty where the file has none.
+    """
 
     name: Texts = _column(np.str_, "bus number, as text")
     kind: Texts = _column(np.str_, "role of the bus in the power flow", "pq")
@@ -93,6 +96,10 @@ class Buses(ElementTable):
     base_kv: Floats = _column(np.float64, "base voltage, 0 where unknown", 0.0, units="kV")
     label: Texts = _column(np.str_, "description of the bus in its file", "")
     star: Bools = _column(np.bool_, "whether the bus is the star point of a three-winding transformer", False)
+    area: Texts = _column(np.str_, "area of the bus", "")
+    zone: Texts = _column(np.str_, "zone of the bus", "")
+    owner: Texts = _column(np.str_, "owner of the bus", "")
+    merged: Texts = _column(np.str_, "names of the buses that closed switches join to this one, a line each", "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,13 +120,15 @@ class Branches(ElementTable):
     from_shunt: Complexes = _column(np.complex128, "shunt admittance at the from bus", 0.0, units="p.u.")
     to_shunt: Complexes = _column(np.complex128, "shunt admittance at the to bus", 0.0, units="p.u.")
     in_service: Bools = _column(np.bool_, "whether the branch is in service", True)
+    rating: Floats = _column(np.float64, "normal rating, infinite where unknown", np.inf, units="p.u.", finite=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loads(ElementTable):
     """Loads. At voltage magnitude v, one draws the complex power ``power + current·v + admittance·v²``.
 
-    `kind` is "load", or "dc link" or "facts" for the fixed power at a terminal of such a device.
+    `kind` is "load", or "dc link" or "facts" for the fixed power at a terminal of such a device. A load with no
+    `area`, `zone` or `owner` of its own has that of its bus, as `group_of_loads` gives it.
     """
 
     bus: Ints = _column(np.int64, "row of the load's bus")
@@ -130,6 +139,10 @@ class Loads(ElementTable):
     )
     in_service: Bools = _column(np.bool_, "whether the load is in service", True)
     kind: Texts = _column(np.str_, "kind of load", "load")
+    id: Texts = _column(np.str_, "load identifier", "1")
+    area: Texts = _column(np.str_, "area of the load", "")
+    zone: Texts = _column(np.str_, "zone of the load", "")
+    owner: Texts = _column(np.str_, "owner of the load", "")
 
     @property
     def nominal(self) -> Complexes:
@@ -155,8 +168,10 @@ class Shunts(ElementTable):
 class Generators(ElementTable):
     """Generators. `impedance`, `step_up`, `h` and `d` are on the machine's own `base_mva`, as files give them.
 
-    Machine data that no file gave is NaN. `swingsim._grid.dynamics.machines.machines` fills it in and converts the base.
+    Machine data that no file gave is NaN. `machines`, in `dynamics`, fills it in and converts the base.
     `kind` is one of `GENERATOR_KINDS`. The power flow treats all alike, and only a "machine" gets a rotor.
+    What a bus must give beyond the stored outputs is shared in proportion to `p_share` and `q_share`. Where those are
+    NaN, or all 0 at a bus, it is shared in proportion to `base_mva`.
     """
 
     bus: Ints = _column(np.int64, "row of the generator's bus")
@@ -177,3 +192,25 @@ class Generators(ElementTable):
     p_min: Floats = _column(np.float64, "least active output", -np.inf, units="p.u.", finite=False)
     p_max: Floats = _column(np.float64, "greatest active output", np.inf, units="p.u.", finite=False)
     case_reactance: Floats = _column(np.float64, "source reactance before any machine data", np.nan, finite=False)
+    p_share: Floats = _column(np.float64, "weight in the active balance of a slack bus", np.nan, finite=False)
+    q_share: Floats = _column(np.float64, "weight in the reactive balance of its bus", np.nan, finite=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CaseTables:
+    """The tables of a grid, with their bases. Nothing has checked that they fit together: a `Case` does."""
+
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    loads: Loads = field(default_factory=lambda: Loads(np.empty(0, np.int64), np.empty(0, np.complex128)))
+    shunts: Shunts = field(default_factory=lambda: Shunts(np.empty(0, np.int64), np.empty(0, np.complex128)))
+    base_mva: float = 100.0
+    base_hz: float = 60.0
+    name: str = "grid"
+
+
+def group_of_loads(grid: CaseTables, group: Literal["area", "zone", "owner"]) -> Texts:
+    """The area, the zone or the owner of every load, shape (load,)."""
+    own = getattr(grid.loads, group)
+    return np.where(own != "", own, getattr(grid.buses, group)[grid.loads.bus])

@@ -14,8 +14,10 @@ from swingsim._grid.grid import Grid
 from swingsim._io.grid_parts import (
     bus_pairs,
     frequency,
+    group_names,
     note_on,
     numbered,
+    rating_of,
     set_point_notes,
     without_open_loops,
     without_zero_impedance,
@@ -58,7 +60,7 @@ def _grid_of(variables: Struct, path: Path, base_hz: float | None) -> Grid:
     bus = _Table(case, path, "bus", BUS, "BASE_KV")
     buses = _buses(bus, case.get("bus_name"))
     generators = _generators(_Table(case, path, "gen", GEN, "GEN_STATUS"), bus, base_mva, case)
-    branches = _branches(_Table(case, path, "branch", BRANCH, "BR_STATUS"), bus)
+    branches = _branches(_Table(case, path, "branch", BRANCH, "BR_STATUS"), bus, base_mva)
     branches, loop_notes = without_open_loops(branches, buses)
     branches, jumper_notes = without_zero_impedance(branches, buses)
     load, shunt = bus.pair("PD", "QD") / base_mva, bus.pair("GS", "BS") / base_mva
@@ -150,6 +152,8 @@ def _buses(bus: _Table, names: Value) -> Buses:
         theta=np.radians(bus["VA"]),
         base_kv=bus["BASE_KV"],
         label=np.array(_texts(names, len(numbers)), str),
+        area=group_names(bus.unchecked("BUS_AREA")),
+        zone=group_names(bus.optional("ZONE", np.nan)),
     )
 
 
@@ -189,7 +193,7 @@ def _generators(gen: _Table, bus: _Table, base_mva: float, case: Struct) -> Gene
     )
 
 
-def _branches(branch: _Table, bus: _Table) -> Branches:
+def _branches(branch: _Table, bus: _Table, base_mva: float) -> Branches:
     branch.forbid(~np.isin(branch["BR_STATUS"], (0, 1)), "BR_STATUS", "must be 0 or 1")
     branches = Branches(
         from_bus=branch.bus_rows("F_BUS", bus),
@@ -199,6 +203,7 @@ def _branches(branch: _Table, bus: _Table) -> Branches:
         tap=np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
         shift=np.radians(branch["SHIFT"]),
         in_service=branch["BR_STATUS"] == 1,
+        rating=rating_of(branch.unchecked("RATE_A"), base_mva),
     )
     return replace(branches, circuit=np.array(numbered(bus_pairs(branches)), str))
 

@@ -19,7 +19,7 @@ from swingsim._base.errors import InputError, counted, listing
 from swingsim._grid.case.checks import note_on
 from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._io.grid_parts import frequency
+from swingsim._io.grid_parts import frequency, group_names, rating_of
 from swingsim._io.other_tools import assembled, calling, joined, with_end_admittances, with_fixed_outputs
 from swingsim._io.pandapower.injections import INJECTIONS, Injections
 from swingsim._io.pandapower.json_file import load_net
@@ -73,7 +73,7 @@ def _grid(net: pandapower.pandapowerNet, name: str, base_hz: float | None, contr
     hertz, frequency_notes = frequency(float(net.f_hz), base_hz)
     return assembled(
         name,
-        (buses, _branches(ppc), generators, loads, Shunts(np.flatnonzero(shunt), shunt[shunt != 0])),
+        (buses, _branches(ppc, float(net.sn_mva)), generators, loads, Shunts(np.flatnonzero(shunt), shunt[shunt != 0])),
         base_mva=float(net.sn_mva),
         base_hz=hertz,
         notes=notes,
@@ -86,6 +86,8 @@ def _converted(net: pandapower.pandapowerNet) -> tuple[Ppc, Ints, Ints]:
     passive = copy.deepcopy(net)
     for table in INJECTIONS:
         passive[table] = passive[table].iloc[:0]
+    for table in ("line", "trafo", "trafo3w"):
+        passive[table]["max_loading_percent"] = 100.0  # without which the conversion gives no ratings
     options = {key: value for key, value in net.user_pf_options.items() if key in _OPTIONS}
     ppc = to_ppc(passive, init="flat", mode="pf", **options)
     # The case has no bus numbers. This is where pandapower's manual says to find them ("Internal Datastructure").
@@ -124,12 +126,14 @@ def _buses(net: pandapower.pandapowerNet, bus: Floats, row_of: Ints, stars: Ints
     if not named and any(given):
         notes.append("The buses go by their index in net.bus, since their names are not all there and distinct.")
     kind = np.where(slack, "slack", "pq")
+    zone = np.full(len(bus), "", object)
+    zone[rows] = group_names(net.bus.zone)[first]
     return Buses(
-        name.astype(str), kind, voltage, np.radians(theta), bus[:, idx_bus.BASE_KV], label.astype(str), star
+        name.astype(str), kind, voltage, np.radians(theta), bus[:, idx_bus.BASE_KV], label.astype(str), star, zone=zone
     ), notes
 
 
-def _branches(ppc: Ppc) -> Branches:
+def _branches(ppc: Ppc, base_mva: float) -> Branches:
     columns = ppc["branch"].real.T
     # These three are there only where they are not 0.
     g, g_more, b_more = (np.real(ppc.get(f"branch_{key}", 0.0)) for key in ("g", "g_asym", "b_asym"))
@@ -139,6 +143,7 @@ def _branches(ppc: Ppc) -> Branches:
         impedance=columns[idx_brch.BR_R] + 1j * columns[idx_brch.BR_X],
         tap=np.where(columns[idx_brch.TAP] == 0, 1.0, columns[idx_brch.TAP]),
         shift=np.radians(columns[idx_brch.SHIFT]),
+        rating=rating_of(columns[idx_brch.RATE_A], base_mva),
     )
     half = (g + 1j * columns[idx_brch.BR_B]) / 2
     return with_end_admittances(branches, half, half + (g_more + 1j * b_more) / 2)

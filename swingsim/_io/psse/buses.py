@@ -3,7 +3,7 @@
 import math
 
 from swingsim._io.grid_parts import Row
-from swingsim._io.psse.records import Record
+from swingsim._io.psse.records import GROUPS, Record
 
 _KINDS = {1: "pq", 2: "pv", 3: "slack", 4: "isolated"}
 
@@ -27,6 +27,7 @@ class BusList:
                     "base_kv": record.number("BASKV", 0.0),
                     "voltage": record.number("VM", 1.0),
                     "theta": math.radians(record.number("VA", 0.0)),
+                    **dict.fromkeys(GROUPS, "1") | record.groups(),
                 }
             )
 
@@ -37,8 +38,9 @@ class BusList:
             raise record.error(f"bus {number} is not in the bus data.")
         return self._row_of[number]
 
-    def add_star(self, name: str, label: str, voltage: float, theta: float, *, in_service: bool) -> int:
-        """Add the star point of a three-winding transformer, and return its row."""
+    def add_star(self, name: str, label: str, voltage: float, theta: float, *, beside: int, in_service: bool) -> int:
+        """Add the star point of a three-winding transformer, in the area of the bus `beside`, and return its row."""
         kind = "pq" if in_service else "isolated"
-        self.rows.append({"name": name, "label": label, "kind": kind, "voltage": voltage, "theta": theta, "star": True})
+        star = {"name": name, "label": label, "kind": kind, "voltage": voltage, "theta": theta, "star": True}
+        self.rows.append(star | {group: self.rows[beside][group] for group in GROUPS})
         return len(self.rows) - 1

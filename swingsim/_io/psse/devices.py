@@ -68,7 +68,7 @@ def with_devices(grid: Grid, raw: RawFile, buses: BusList) -> Grid:
         "DC line",
         named(~solved & ~filtered & (converter > 0)),
     )
-    loads = grid.loads.extended(Loads(bus, power, kind=np.array(kinds)))
+    loads = grid.loads.extended(Loads(bus, power, kind=np.array(kinds), id=np.array("")))
     return replace(grid, loads=loads, notes=(*grid.notes, *notes, *ignored))
 
 

@@ -24,6 +24,7 @@ _MACHINES = {
     "GENROE": _ROUND_ROTOR,
     "GENSAL": _SALIENT_POLE,
     "GENSAE": _SALIENT_POLE,
+    "GENTPJ1": layout(f"{_START} T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S(1.0) S(1.2) Kis"),
 }
 
 

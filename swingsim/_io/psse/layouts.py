@@ -6,7 +6,7 @@ from functools import cache
 from swingsim._io.psse.records import Record, layout
 
 VERSIONS = (*range(23, 27), *range(29, 37))
-_RATES = "RATE " * 12
+_RATES = " ".join(f"RATE{number}" for number in range(1, 13))
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 
 # Each section in its order, with the first and the last version that has it there.
@@ -38,23 +38,23 @@ _SECTIONS = (
 _FIELDS = {
     "header": {0: "IC SBASE REV XFRRAT NXFRAT BASFRQ"},
     "bus": {
-        0: "I IDE PL QL GL BL AREA VM VA NAME BASKV",
-        24: "I NAME BASKV IDE GL BL AREA ZONE VM VA",
+        0: "I IDE PL QL GL BL AREA VM VA NAME BASKV ZONE",
+        24: "I NAME BASKV IDE GL BL AREA ZONE VM VA OWNER",
         31: "I NAME BASKV IDE AREA ZONE OWNER VM VA",
     },
     "load": {
-        24: "I ID STAT AREA ZONE PL QL IP IQ YP YQ",
+        24: "I ID STAT AREA ZONE PL QL IP IQ YP YQ OWNER",
         34: "I ID STAT AREA ZONE PL QL IP IQ YP YQ OWNER SCALE INTRPT DGENP DGENQ DGENF",
     },
     "fixed shunt": {31: "I ID STAT GL BL"},
     "generator": {
         0: "I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB",
-        31: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD",
+        31: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD WPF",
         35: f"I ID PG QG QT QB VS IREG NREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB BASLOD {_OWNERS} WMOD WPF DROOP",
     },
     "branch": {
-        0: "I J CKT R X B RATEA RATEB RATEC RATIO ANGLE GI BI GJ BJ STAT",
-        29: "I J CKT R X B RATEA RATEB RATEC GI BI GJ BJ STAT",
+        0: "I J CKT R X B RATE1 RATE2 RATE3 RATIO ANGLE GI BI GJ BJ STAT",
+        29: "I J CKT R X B RATE1 RATE2 RATE3 GI BI GJ BJ STAT",
         34: f"I J CKT R X B NAME {_RATES} GI BI GJ BJ STAT",
         36: f"I J CKT R X B NAME {_RATES} GI BI GJ BJ STAT BP",
     },
@@ -66,7 +66,7 @@ _FIELDS = {
     },
     "transformer impedance": {29: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"},
     "transformer winding": {
-        29: "WINDV NOMV ANG RATA RATB RATC COD CONT RMA RMI VMA VMI NTP TAB",
+        29: "WINDV NOMV ANG RATE1 RATE2 RATE3 COD CONT RMA RMI VMA VMI NTP TAB",
         34: f"WINDV NOMV ANG {_RATES} COD CONT RMA RMI VMA VMI NTP TAB",
         35: f"WINDV NOMV ANG {_RATES} COD CONT NODE RMA RMI VMA VMI NTP TAB",
     },

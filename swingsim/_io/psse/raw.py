@@ -20,7 +20,7 @@ from swingsim._io.grid_parts import (
 from swingsim._io.psse.buses import BusList
 from swingsim._io.psse.devices import with_devices
 from swingsim._io.psse.omissions import machine_omissions, omissions
-from swingsim._io.psse.records import Record
+from swingsim._io.psse.records import GROUPS, Record
 from swingsim._io.psse.sections import RawFile, split_sections
 from swingsim._io.psse.transformers import Transformers
 from swingsim._io.text import read_text
@@ -62,13 +62,16 @@ def read_raw(path: Path, base_hz: float | None) -> Grid:
 
 def _load(record: Record, buses: BusList, base_mva: float) -> Row:
     embedded = record.pair("DGENP", "DGENQ") if record.integer("DGENF", 0) else 0
+    bus = buses.find(record)
     return {
-        "bus": buses.find(record),
+        "bus": bus,
         "power": (record.pair("PL", "QL") - embedded) / base_mva,
         "current": record.pair("IP", "IQ") / base_mva,
         # Unlike QL and IQ, YQ is negative for an inductive load.
         "admittance": record.pair("YP", "YQ").conjugate() / base_mva,
         "in_service": record.is_on(),
+        "id": record.text("ID", "1"),
+        **{group: buses.rows[bus][group] for group in GROUPS} | record.groups(),
     }
 
 
@@ -130,14 +133,14 @@ def _kind(record: Record) -> str:
 
 
 def _branches(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Branches, list[str]]:
-    rows = [_line(record, buses) for record in raw.records("branch") + raw.records("switching device")]
+    rows = [_line(record, buses, base_mva) for record in raw.records("branch") + raw.records("switching device")]
     transformers = Transformers(raw, buses, base_mva)
     rows += [branch for entry in raw.entries["transformer"] for branch in transformers.branches(entry)]
     sentence = "Left the impedances uncorrected that refer to {} which the file lacks"
     return table_of(Branches, rows), note_on(sentence, "correction table", transformers.missing_tables)
 
 
-def _line(record: Record, buses: BusList) -> Row:
+def _line(record: Record, buses: BusList, base_mva: float) -> Row:
     is_switch = record.kind == "switching device"
     return {
         "from_bus": buses.find(record, "I"),
@@ -149,6 +152,7 @@ def _line(record: Record, buses: BusList) -> Row:
         "shift": math.radians(record.number("ANGLE", 0.0)),
         "from_shunt": record.pair("GI", "BI"),
         "to_shunt": record.pair("GJ", "BJ"),
+        "rating": record.rating(base_mva),
         # A switch with STAT = 2 is stuck closed.
         "in_service": record.code("STAT", (0, 1, 2)) > 0 if is_switch else record.is_on(),
     }

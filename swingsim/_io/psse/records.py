@@ -1,16 +1,19 @@
 """The free format that RAW and DYR files share: fields parted by commas or blanks, and a slash that ends the record."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from swingsim._base.errors import InputError, listing
+from swingsim._network.values import node_name
 
 # A quote closes only before a separator, because names such as 'O'HARE' occur.
 _TOKEN = re.compile(r"""'.{0,120}?'(?![^\s,/])|".{0,120}?"(?![^\s,/])|/|,|[^\s,/]+""")
 # Where that leaves a stray quote, as 'ST JAMES' PK' does, a blank is no separator.
 _TOKEN_BETWEEN_COMMAS = re.compile(r"""'.{0,120}?'(?=\s{0,40}(?:[,/]|$))|/|,|[^\s,/]+""")
 _LARGEST, _SMALLEST = 1e30, 1e-30
+GROUPS = ("area", "zone", "owner")
 
 
 def split_fields(line: str) -> tuple[list[str], bool]:
@@ -101,6 +104,14 @@ class Record:
 
     def is_on(self, name: str = "STAT") -> bool:
         return self.code(name, (0, 1)) == 1
+
+    def groups(self) -> dict[str, str]:
+        """The area, the zone and the owner, where the record gives them."""
+        return {group: name for group in GROUPS if (name := node_name(self.text(group.upper())))}
+
+    def rating(self, base_mva: float) -> float:
+        """The first rating of a branch or a winding, in per unit. Files write 0 where there is none."""
+        return rating / base_mva if (rating := self.number("RATE1", 0.0)) > _SMALLEST else math.inf
 
     def pair(self, real: str, imaginary: str) -> complex:
         """Two fields, each 0 by default, as one complex number."""

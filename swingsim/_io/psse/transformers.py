@@ -46,7 +46,10 @@ class Transformers:
         windings = [self._winding(head, line, end) for line, end in zip(lines, "IJK", strict=False)]
         branches = (self._two_windings if len(lines) == 2 else self._three_windings)(head, impedances, windings)
         branches[0]["from_shunt"] = self._magnetizing(head, impedances, lines[0])
-        return [branch | {"circuit": head.text("CKT", "1")} for branch in branches]
+        return [
+            branch | {"circuit": head.text("CKT", "1"), "rating": line.rating(self._base_mva)}
+            for branch, line in zip(branches, lines, strict=False)
+        ]
 
     def _two_windings(self, head: Record, impedances: Record, windings: list[_Winding]) -> list[Row]:
         first, second = windings
@@ -76,6 +79,7 @@ class Transformers:
             head.text("NAME"),
             impedances.number("VMSTAR", 1.0),
             math.radians(impedances.number("ANSTAR", 0.0)),
+            beside=windings[0].bus,
             in_service=any(in_service),
         )
         return [

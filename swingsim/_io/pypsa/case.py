@@ -18,6 +18,7 @@ from swingsim._base.errors import InputError, counted, listing
 from swingsim._grid.case.checks import note_on
 from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts, Texts
 from swingsim._grid.grid import Grid
+from swingsim._io.grid_parts import group_names, rating_of
 from swingsim._io.other_tools import (
     assembled,
     calling,
@@ -68,6 +69,8 @@ class _Snapshot:
                 "network.copy(snapshots=[...])."
             )
         self.optimised = False
+        # An optimisation fills in these columns for all components, and before it they are 0.
+        self._sized = any(kind.static.filter(like="_nom_opt").to_numpy().any() for kind in network.components)
         self.ports = {
             key: [column[3:] for column in network.components[key].static if re.fullmatch(r"bus\d+", column)]
             for key in ("links", "processes")
@@ -98,6 +101,12 @@ class _Snapshot:
         self.optimised |= bool(chosen[table.p_set.isna()].fillna(0).any())
         return table.p_set.fillna(chosen).fillna(0).to_numpy(float) / _BASE_MVA
 
+    def capacity(self, table: pd.DataFrame, nominal: str) -> Floats:
+        """What an optimisation has built of the extendable components, and the `nominal` size of the others."""
+        return (
+            table[f"{nominal}_opt"].where(table[f"{nominal}_extendable"] & self._sized, table[nominal]).to_numpy(float)
+        )
+
     def injection(self, table: pd.DataFrame) -> Complexes:
         return (self.active_power(table) + 1j * table.q_set.to_numpy(float) / _BASE_MVA) * table.sign.to_numpy(float)
 
@@ -107,7 +116,10 @@ def _grid(snapshot: _Snapshot, name: str, base_hz: float | None) -> Grid:
     branches = joined(_branches(snapshot, "lines", name), _branches(snapshot, "transformers", name))
     generators, control = _generators(snapshot, bus.v_mag_pu_set.to_numpy(float))
     kind, slack_notes = _bus_kinds(snapshot.buses, branches, generators, control)
-    buses = Buses(snapshot.buses.to_numpy(str), kind, base_kv=bus.v_nom)
+    # PyPSA has no areas of its own. These columns are the custom of the models that are built on it.
+    groups = bus.reindex(columns=["area", "country", "zone"])
+    area, zone = group_names(groups.area.fillna(groups.country)), group_names(groups.zone)
+    buses = Buses(snapshot.buses.to_numpy(str), kind, base_kv=bus.v_nom, area=area, zone=zone)
     loads = joined(Loads(load.row, -snapshot.injection(load), in_service=load.active), *_link_ends(snapshot))
     notes = snapshot.notes + slack_notes
     if snapshot.optimised:
@@ -151,6 +163,7 @@ def _branches(snapshot: _Snapshot, key: str, name: str) -> Branches:
         tap=ratio / referred,
         shift=np.radians(table.get("phase_shift", 0.0)),
         in_service=table.active,
+        rating=rating_of(snapshot.capacity(table, "s_nom"), _BASE_MVA),
     )
     half = (table.g_pu + 1j * table.b_pu).to_numpy(complex) / (2 * _BASE_MVA * referred)
     return with_end_admittances(branches, half, half)
