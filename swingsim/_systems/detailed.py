@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from swingsim._base.arrays import Array, Bools, Floats, Ints
+from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints
 from swingsim._network.network import Network
 from swingsim._systems.grid_equations import Evaluation, GridEquations, GridParameters
 from swingsim._systems.linear import Solve, factorize
@@ -32,6 +32,7 @@ class DetailedSystem(System):
     parameters: GridParameters
     suspects = "the detailed model"
     jacobian_error = 1e-7
+    reduced = True
     _scales: SpectralScales | None = None
 
     def __init__(self, network: Network, equations: GridEquations, parameters: GridParameters, rest: Floats) -> None:
@@ -85,6 +86,19 @@ class DetailedSystem(System):
 
     def flows(self, state: Floats) -> Floats:
         raise NotImplementedError("power flows in the grid's own branches, which the switchboard's meters read")
+
+    def inputs(self, state: Floats) -> Complexes:
+        return np.asarray(self.at(state).inputs())
+
+    @cached_property
+    def observed(self) -> Bools:
+        observed = np.arange(self.layout.size) < self.layout.nodes * (1 + bool(len(self.parameters.ports.load)))
+        for group, places in zip(self.equations.groups, self.equations.places, strict=True):
+            if group.model.role == "machine":
+                observed[self.layout.nodes + group.members] |= group.traced is not None
+                for place in places.values():
+                    observed[place] = True
+        return observed
 
     def power_gain(self) -> Floats:
         state = self.layout.join(self.network.theta)

@@ -97,6 +97,11 @@ class Evaluation:
         self._own = self._by_node([(group.members, source.emf()) for group, source in self._sources], 0j)
         self.emf = self._frame * self._own
 
+    def inputs(self) -> Array:
+        """Those of all ports."""
+        linear = not len(self._equations.limited) and not len(self._parameters.ports.load)
+        return self.emf if linear else self.network(self.emf, self.slip)[2]
+
     def network(self, emf: Array, slip: Array) -> tuple[Array, Array, Array]:
         """The terminal voltages, the currents, and the inputs of all ports."""
         equations, ports = self._equations, self._parameters.ports

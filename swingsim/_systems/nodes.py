@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swingsim._base.arrays import Array, Bools, Floats, Ints
+from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints
 from swingsim._base.errors import listing
 from swingsim._network.network import Network, groups_of, parameters_of
 from swingsim._network.node_groups import FROM_NETWORK, NodeGroup, TracedModel
@@ -85,6 +85,15 @@ class NodeSystem(DifferentiatedSystem):
 
     def flows(self, state: Floats) -> Floats:
         return self.evaluate(_flows, state)
+
+    def inputs(self, state: Floats) -> Complexes:
+        return np.asarray(self.evaluate(_voltages, state), complex)
+
+
+def _voltages(equations: NodeEquations) -> Callable[..., Array]:
+    import jax
+
+    return jax.vmap(lambda parameters, state: equations.phasors(parameters, state)[1], (None, 0))
 
 
 def _flows(equations: NodeEquations) -> Callable[..., Array]:

@@ -70,6 +70,10 @@ class PhaseSystem(System):
         return (self.parameters.inertia > 0) & ~self.fixed
 
     @cached_property
+    def observed(self) -> Bools:
+        return np.arange(self.layout.size) < self.layout.nodes
+
+    @cached_property
     def scales(self) -> SwingScales:
         return SwingScales(self.parameters, self.law)
 
@@ -109,3 +113,8 @@ class PhaseSystem(System):
     def co_moving(self, frequency: float) -> tuple[Self, float]:
         power = self.parameters.power - frequency * self.parameters.damping
         return self.under(self.parameters._replace(power=power)), frequency
+
+
+def phase_of(system: System) -> PhaseSystem | None:
+    """The system, if the paper's theory covers it."""
+    return system if isinstance(system, PhaseSystem) else None

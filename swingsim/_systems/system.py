@@ -2,17 +2,20 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from swingsim._base.arrays import Array, Bools, Floats, Ints
+from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints
+from swingsim._network.cycles import CycleBasis
 from swingsim._network.network import Network, basis_of, topology_of
+from swingsim._systems.buses import Buses, Observation, angles_of
 from swingsim._systems.layout import StateLayout
 from swingsim._systems.linear import Solve, factorize
+from swingsim._systems.lines import arc_admittances
 from swingsim._systems.scales import TimeScales
 
 Field = Callable[[Array], Array]
@@ -43,6 +46,10 @@ class System(ABC):
     dense = False
     # The share of the typical rate by which differences in `jacobian` may move an eigenvalue.
     jacobian_error = 0.0
+    # Those of a grid. Without them the nodes are the buses, and the lines the branches.
+    buses: Buses | None = None
+    # Whether the buses have been reduced away, so that the lines between the nodes form no real loops.
+    reduced = False
 
     def __init__(self, network: Network, rest: Floats | None = None, base_hz: float | None = None) -> None:
         """A model of a grid has the angles of its power flow as `rest`, and runs in seconds."""
@@ -112,6 +119,48 @@ class System(ABC):
     @abstractmethod
     def flows(self, state: Floats) -> Floats:
         """The active power that leaves along each arc, (..., arc)."""
+
+    def inputs(self, state: Floats) -> Complexes:
+        """The phasors (..., input) that drive the buses: the voltage of each node, unless the system says otherwise."""
+        return np.exp(1j * state[..., self.layout.theta])
+
+    @cached_property
+    def observed(self) -> Bools:
+        """The entries of a state vector that the `inputs` depend on, and so all on the buses and branches."""
+        return np.ones(self.layout.size, bool)
+
+    def observe(self, state: Floats, names: Iterable[str], at: Ints | slice = slice(None)) -> dict[str, np.ndarray]:
+        """Some quantities of an `Observation` in states (..., state), each of shape (..., bus) or (..., branch)."""
+        names, seen = list(names), dict[str, np.ndarray]()
+        if self.buses is None and {"branch_flow", "branch_flow_back", "losses"}.intersection(names):
+            # A coupling function gives flows that no current carries.
+            forth, back = (flows[..., at] for flows in np.split(self.flows(state), 2, axis=-1))
+            seen = {"branch_flow": forth, "branch_flow_back": back, "losses": (forth + back).sum(axis=-1)}
+        if rest := set(names) - seen.keys():
+            observation = Observation(self.buses or self._nodes_as_buses(), self.inputs(state), at)
+            seen |= {name: getattr(observation, name) for name in rest}
+        return {name: seen[name] for name in names}
+
+    def _nodes_as_buses(self) -> Buses:
+        forth, back = np.split(np.asarray(arc_admittances(self.parameters)), 2)
+        ports = np.array([forth, -forth, -back, back])
+        return Buses(self.topology, self.basis, np.asarray, ports, ports.any(axis=0))
+
+    @property
+    def bus_basis(self) -> CycleBasis:
+        """The cycles of `winding`. They are `basis`, unless the system is `reduced`."""
+        return self.buses.basis if self.reduced and self.buses else self.basis
+
+    def bus_angles(self, state: Floats) -> Floats:
+        """The angles around those cycles. Where the system is `reduced` they are wrapped, and NaN at a dead bus."""
+        if self.reduced and self.buses:
+            return angles_of(self.buses.voltages(self.inputs(state)))
+        return state[..., self.layout.theta]
+
+    def winding(self, state: Floats) -> Ints:
+        """The winding vectors (..., cycle) of states (..., state), around the real loops."""
+        angles = self.bus_angles(state)
+        return self.bus_basis.winding(np.nan_to_num(angles) if self.reduced else angles)
 
     @abstractmethod
     def power_gain(self) -> Floats:

@@ -42,6 +42,11 @@ def connectivity_of(
     return Connectivity(closed, running, island, np.isin(island, island[machines.bus[running]]))
 
 
+def intact(point: OperatingPoint, machines: Machines) -> Connectivity:
+    every, buses = np.ones(len(machines.names), bool), len(point.grid.buses)
+    return Connectivity(np.ones(len(point.grid.branches), bool), every, np.zeros(buses, np.int64), np.ones(buses, bool))
+
+
 def consumption(point: OperatingPoint) -> Complexes:
     """What the consumers of each bus draw in the power flow, which leaves out DC links and FACTS devices."""
     loads = point.grid.loads

@@ -8,20 +8,32 @@ import numpy as np
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_LINES, require_at_most, require_memory
-from swingsim._events.switchboard import Condition, Disturbances, NetworkChange, Readings, by_place, line_readings
+from swingsim._events.switchboard import Disturbances, NetworkChange, Readings, by_place, line_readings
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.islands import require_one_island
-from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, connectivity_of
+from swingsim._grid.dynamics.buses import grid_buses, weighted
+from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, intact
 from swingsim._grid.dynamics.loading import GridLoading
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs
 from swingsim._grid.dynamics.machines import Machines, machines, require_machines
-from swingsim._grid.dynamics.model import GridNetwork, at_rest, coupling_of, describes_grid, line_values, rotor_angles
-from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard
+from swingsim._grid.dynamics.model import (
+    GridNetwork,
+    at_rest,
+    coupling_of,
+    describes_grid,
+    line_values,
+    origin_of,
+    rotor_angles,
+)
+from swingsim._grid.dynamics.reduced_switchboard import RECORDED, ReducedSwitchboard
+from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.loading import injection_of
-from swingsim._network.network import parameters_of, topology_of
+from swingsim._network.network import parameters_of, per_network, topology_of
 from swingsim._network.parameters import Parameters
+from swingsim._systems.buses import Buses
 from swingsim._systems.system import System
+from swingsim._systems.systems import system_on_lines
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,7 +66,7 @@ def classical_at(point: OperatingPoint) -> GridNetwork:
         )
     require_at_most(count * (count - 1) / 2, MAX_LINES, "pairs of machines", _OTHER_MODEL)
     require_memory(64 * count * len(grid.buses) + 300 * count**2, "the classical model", _OTHER_MODEL)
-    transfer, _ = _reduce(point, units, _whole(point, units), Disturbances())
+    transfer, _ = _reduce(point, units, intact(point, units), Disturbances())
     start, end = np.triu_indices(count, 1)
     coupling, frustration = coupling_of(np.concatenate([transfer[start, end], transfer[end, start]]))
     network = GridNetwork(
@@ -72,13 +84,29 @@ def classical_at(point: OperatingPoint) -> GridNetwork:
         "point": point,
         "machines": units,
         "switchboard": _ClassicalSwitchboard,
+        "system": _system,
     }
     return at_rest(network, rotor_angles(point, units), notes=(), loading=_ClassicalLoading, **origin)
 
 
-def _whole(point: OperatingPoint, units: Machines) -> Connectivity:
-    every = np.ones(len(units.names), bool)
-    return connectivity_of(point, units, np.ones(len(point.grid.branches), bool), every, ~every)
+def _system(network: GridNetwork) -> System:
+    origin = origin_of(network)
+    system = system_on_lines(network, origin.rest, network.grid.base_hz)
+    if describes_grid(network):
+        system.reduced = True
+        system.buses = _buses(network, intact(origin.point, origin.machines), Disturbances(), _whole(network)[1])
+    return system
+
+
+def _buses(network: GridNetwork, connectivity: Connectivity, disturbances: Disturbances, voltages: Complexes) -> Buses:
+    origin = origin_of(network)
+    return grid_buses(origin, connectivity, disturbances, partial(weighted, voltages), abs(origin.machines.emf) + 0j)
+
+
+@per_network
+def _whole(network: GridNetwork) -> tuple[Complexes, Complexes]:
+    point, units = origin_of(network).point, origin_of(network).machines
+    return _reduce(point, units, intact(point, units), Disturbances())
 
 
 def _reduce(
@@ -116,17 +144,16 @@ class _ClassicalLoading(GridLoading):
 
     def _transfer(self, load: float) -> Complexes:
         point, units = self.scaled(load)
-        return _reduce(point, units, _whole(point, units), Disturbances())[0]
+        return _reduce(point, units, intact(point, units), Disturbances())[0]
 
 
 class _ClassicalSwitchboard(ReducedSwitchboard):
     def __init__(self, network: GridNetwork) -> None:
         super().__init__(network)
-        point, units = self.origin.point, self.origin.machines
-        self._whole = _reduce(point, units, _whole(point, units), Disturbances())
+        self._whole = _whole(network)
 
-    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> Condition:
-        topology, intact = topology_of(self.network), parameters_of(self.network)
+    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
+        topology, before = topology_of(self.network), parameters_of(self.network)
         changed = disturbances._replace(power=()) != Disturbances()
         transfer, voltages = (
             _reduce(self.origin.point, self.origin.machines, connectivity, disturbances) if changed else self._whole
@@ -134,24 +161,21 @@ class _ClassicalSwitchboard(ReducedSwitchboard):
         island = self._machine_islands(connectivity)
         coupling, frustration = coupling_of(transfer[topology.source, topology.target])
         drawn = (transfer - self._whole[0]).real.sum(axis=1)
-        return Condition(
+        return GridCondition(
             closed=island[topology.start] == island[topology.end],
             in_service=connectivity.running,
             island=np.unique(island, return_inverse=True)[1],
             change=NetworkChange(
                 coupling_factor=0.0,
                 coupling_term=coupling,
-                frustration_term=frustration - intact.frustration,
+                frustration_term=frustration - before.frustration,
                 power_factor=connectivity.running.astype(float),
                 power_term=connectivity.running * (by_place(disturbances.power, len(island)).real - drawn),
             ),
-            bus_voltages=voltages,
-            meters=partial(self._meters, voltages, disturbances),
+            buses=_buses(self.network, connectivity, disturbances, voltages),
+            meters=_meters,
             warnings=self._blackout(disturbances, connectivity),
         )
-
-    def _inputs(self, condition: Condition, state: Floats) -> Complexes:
-        return np.exp(1j * state[self.system.layout.theta])
 
     def _injections(self, state: Floats) -> DeviceOutputs:
         network, layout = self.network, self.system.layout
@@ -162,6 +186,6 @@ class _ClassicalSwitchboard(ReducedSwitchboard):
         emf = np.abs(self.origin.machines.emf) * turn
         return DeviceOutputs(self._whole[1] @ turn, emf, np.where(network.fixed, np.nan, power))
 
-    def _meters(self, voltages: Complexes, disturbances: Disturbances, system: System, state: Floats) -> Readings:
-        phasors = np.exp(1j * state[:, system.layout.theta]) @ voltages.T
-        return line_readings(system.flows(state)) | self._branch_readings(phasors, disturbances)
+
+def _meters(system: System, state: Floats) -> Readings:
+    return line_readings(system.flows(state)) | system.observe(state, RECORDED)

@@ -1,19 +1,19 @@
 """What events do to the detailed model."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from swingsim._base.arrays import Bools, Complexes, Floats
+from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import listing
 from swingsim._events.switchboard import Condition, Disturbances, Readings, by_place
 from swingsim._grid.dynamics.circuit import Connectivity
-from swingsim._grid.dynamics.detailed_system import strongest_tree
+from swingsim._grid.dynamics.detailed_system import detailed_buses, strongest_tree
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs
 from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._grid.dynamics.reduced_circuit import ReducedCircuit
-from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard
+from swingsim._grid.dynamics.reduced_switchboard import RECORDED, ReducedSwitchboard
+from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._network.network import parameters_of, part_of, topology_of
 from swingsim._systems.detailed import DetailedSystem
 from swingsim._systems.grid_equations import GridParameters
@@ -52,20 +52,20 @@ class DetailedSwitchboard(ReducedSwitchboard):
         # The part is a plain network, since no grid describes it.
         return whole.part(part_of(tree, parameters_of(tree), np.ones(len(names), bool)), inside)
 
-    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> Condition:
+    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
         circuit, topology = self._circuit, topology_of(self.network)
         changed = disturbances._replace(power=()) != Disturbances()
         ports, voltages = circuit.after(connectivity, disturbances) if changed else circuit.whole
         island = self._machine_islands(connectivity)
-        return Condition(
+        return GridCondition(
             closed=island[topology.start] == island[topology.end],
             in_service=connectivity.running,
             island=np.unique(island, return_inverse=True)[1],
             change=GridChange(
                 by_place(disturbances.power, len(island)).real, connectivity.running.astype(float), ports
             ),
-            bus_voltages=voltages,
-            meters=partial(self._meters, voltages, disturbances),
+            buses=detailed_buses(self.origin, circuit, connectivity, disturbances, voltages),
+            meters=self._meters,
             warnings=self._blackout(disturbances, connectivity) + self._new_loads(disturbances),
         )
 
@@ -74,12 +74,6 @@ class DetailedSwitchboard(ReducedSwitchboard):
         if self._circuit.linear or not len(new):
             return ()
         return (f"Load added at a bus that had none is a constant impedance: {listing(self.grid.buses.name[new])}.",)
-
-    def _inputs(self, condition: Condition, state: Floats) -> Complexes:
-        system = self.system_in(condition)
-        assert isinstance(system, DetailedSystem)
-        now = system.at(state)
-        return np.asarray(now.network(now.emf, now.slip)[2])
 
     def _injections(self, state: Floats) -> DeviceOutputs:
         system, circuit, now = self.system, self._circuit, self.system.at(state)
@@ -92,12 +86,12 @@ class DetailedSwitchboard(ReducedSwitchboard):
         extra = circuit.extra_load(np.abs(phasors), float(state[nodes]) / system.equations.speed)
         return DeviceOutputs(phasors, inputs[:nodes] * circuit.tap, power, extra)
 
-    def _meters(self, voltages: Complexes, disturbances: Disturbances, system: System, state: Floats) -> Readings:
+    def _meters(self, system: System, state: Floats) -> Readings:
         assert isinstance(system, DetailedSystem)
         now, parameters = system.at(state), system.parameters
         phasors = now.network(now.emf, now.slip)
         now.rates(phasors)
         field = np.where(system.equations.has_field, now.signals["field_voltage"] * parameters.running, np.nan)
         power = np.where(system.fixed, np.nan, now.signals["mechanical_power"] * parameters.base)
-        readings = self._branch_readings(np.asarray(phasors[2]) @ voltages.T, disturbances)
+        readings = system.observe(state, RECORDED)
         return readings | {"field_voltage": field, "mechanical_power": power}

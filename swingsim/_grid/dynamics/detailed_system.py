@@ -1,6 +1,7 @@
 """The system of the detailed model: its devices, started on its circuit."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,14 @@ from swingsim._base.arrays import Bools, Complexes, Floats
 from swingsim._base.errors import InputError, listing
 from swingsim._components.groups import DeviceGroup, started
 from swingsim._components.node_model import UserDevice
-from swingsim._grid.dynamics.model import GridNetwork, coupling_of, line_values, origin_of, rotor_angles
+from swingsim._events.switchboard import Disturbances
+from swingsim._grid.dynamics.buses import grid_buses, weighted
+from swingsim._grid.dynamics.circuit import Connectivity, intact
+from swingsim._grid.dynamics.model import GridNetwork, Origin, coupling_of, line_values, origin_of, rotor_angles
 from swingsim._grid.dynamics.reduced_circuit import ReducedCircuit
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network, groups_of, parameters_of
+from swingsim._systems.buses import Buses
 from swingsim._systems.detailed import DetailedSystem
 from swingsim._systems.grid_equations import GridEquations, GridParameters, node_signals
 
@@ -66,7 +71,15 @@ def system_with_own_devices(
             f"this detailed model has node models at {listing(names[own]) or 'no node'}. To choose where, "
             "use grid.detailed(node_model=...)."
         )
-    return started_system(network, circuit, [*users, *groups])
+    system, connectivity = started_system(network, circuit, [*users, *groups]), intact(circuit.point, circuit.units)
+    system.buses = detailed_buses(origin_of(network), circuit, connectivity, Disturbances(), circuit.whole[1])
+    return system
+
+
+def detailed_buses(
+    origin: Origin, circuit: ReducedCircuit, connectivity: Connectivity, disturbances: Disturbances, voltages: Complexes
+) -> Buses:
+    return grid_buses(origin, connectivity, disturbances, partial(weighted, voltages), circuit.tap + 0j)
 
 
 def strongest_tree(names: Sequence[str], transfer: Complexes, fixed: Bools) -> GridNetwork:

@@ -3,26 +3,27 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._base.errors import InputError
 from swingsim._events.switchboard import Switchboard
+from swingsim._grid.case.case import Case
+from swingsim._grid.dynamics.machines import Machines
+from swingsim._grid.power_flow.solution import OperatingPoint
 from swingsim._network.coupling import KURAMOTO_SAKAGUCHI
+from swingsim._network.cycles import CycleBasis
 from swingsim._network.loading import Loading, build_loading
 from swingsim._network.network import Network, parameters_of
 from swingsim._network.parameters import Parameters
+from swingsim._network.topology import Topology
 from swingsim._network.values import frozen
 from swingsim._systems.lines import net_power
 from swingsim._systems.system import System
-from swingsim._systems.systems import build_system, system_on_lines
-
-if TYPE_CHECKING:
-    from swingsim._grid.dynamics.machines import Machines
-    from swingsim._grid.grid import Grid
-    from swingsim._grid.power_flow.solution import OperatingPoint
+from swingsim._systems.systems import build_system
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,16 +32,27 @@ class Origin:
 
     model: str
     options: dict[str, Any]
-    point: "OperatingPoint"
-    machines: "Machines"
+    point: OperatingPoint
+    machines: Machines
     intact: Parameters
     rest: Floats  # the angles of the nodes in the power flow
     notes: tuple[str, ...]
     switchboard: Callable[["GridNetwork"], Switchboard]
+    system: Callable[["GridNetwork"], System]
     loading: Callable[["GridNetwork"], Loading] | None = None  # where the model can scale its load
     load: float = 1.0  # the factor that `point` and `machines` have on the loads and the generation of the grid
-    system: Callable[["GridNetwork"], System] | None = None  # where it is not that of the network's lines
     share_without_controls: float | None = None  # of the generation, in a model that has controls
+
+    @cached_property
+    def bus_topology(self) -> Topology:
+        names, branches = self.point.grid.buses.name, self.point.grid.branches
+        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        return Topology(names.tolist(), names[ends], branches.circuit.tolist())
+
+    @cached_property
+    def bus_basis(self) -> CycleBasis:
+        """The cycles of the grid's `bus_network`, and so of its power flow."""
+        return CycleBasis(self.bus_topology, self.point.grid.buses.kind == "slack", None)
 
 
 class GridNetwork(Network):
@@ -59,8 +71,8 @@ class GridNetwork(Network):
     _origin: Origin
 
     @property
-    def grid(self) -> "Grid":
-        return cast("Grid", self._origin.point.grid)
+    def grid(self) -> Case:
+        return self._origin.point.grid
 
     @property
     def model(self) -> str:
@@ -103,8 +115,7 @@ def origin_of(network: GridNetwork) -> Origin:
 
 @build_system.register
 def _grid_system(network: GridNetwork) -> System:
-    origin = origin_of(network)
-    return origin.system(network) if origin.system else system_on_lines(network, origin.rest, network.grid.base_hz)
+    return origin_of(network).system(network)
 
 
 @build_loading.register
@@ -127,7 +138,7 @@ def describes_grid(network: GridNetwork) -> bool:
     return same_lines and network.coupling_function is None and network.node_model is None
 
 
-def rotor_angles(point: "OperatingPoint", machines: "Machines") -> Floats:
+def rotor_angles(point: OperatingPoint, machines: Machines) -> Floats:
     """The angle behind each machine's impedance, on the turn of its bus."""
     return point.theta[machines.bus] + np.angle(machines.emf / point.phasors[machines.bus])
 

@@ -9,20 +9,32 @@ from swingsim._base.arguments import number
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._base.errors import InputError, counted, listing
 from swingsim._events.events import Fault, LineFault, faulted_end
-from swingsim._events.switchboard import Condition, Disturbances, NetworkChange, Readings, by_place, line_readings
+from swingsim._events.switchboard import Disturbances, NetworkChange, Readings, by_place, line_readings
 from swingsim._grid.case.admittance import two_ports
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.islands import require_one_island
-from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, consumption, demand
+from swingsim._grid.dynamics.buses import grid_buses
+from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, consumption, demand, intact
 from swingsim._grid.dynamics.compensation import Compensation, relaxation
 from swingsim._grid.dynamics.loading import GridLoading
 from swingsim._grid.dynamics.machines import Machines, machines, require_machines
-from swingsim._grid.dynamics.model import GridNetwork, at_rest, coupling_of, line_values, rotor_angles
-from swingsim._grid.dynamics.switchboard import GridSwitchboard
+from swingsim._grid.dynamics.model import (
+    GridNetwork,
+    Origin,
+    at_rest,
+    coupling_of,
+    describes_grid,
+    line_values,
+    origin_of,
+    rotor_angles,
+)
+from swingsim._grid.dynamics.switchboard import GridCondition, GridSwitchboard
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.parameters import Parameters
+from swingsim._systems.buses import Buses
 from swingsim._systems.lines import outflow
 from swingsim._systems.system import System
+from swingsim._systems.systems import system_on_lines
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,11 +78,32 @@ def structure_preserving_at(point: OperatingPoint, load_damping: float) -> GridN
         "model": "structure-preserving",
         "options": {"load_damping": load_damping},
         "switchboard": _BusSwitchboard,
+        "system": _system,
     }
     loading = partial(_BusLoading, sign=relaxed.sign)
     return at_rest(
         network, plain.rest, notes=_notes(relaxed, names), loading=loading, point=point, machines=units, **origin
     )
+
+
+def _system(network: GridNetwork) -> System:
+    origin = origin_of(network)
+    system = system_on_lines(network, origin.rest, network.grid.base_hz)
+    if describes_grid(network):
+        voltage = np.concatenate([origin.point.voltage, np.abs(origin.machines.emf)])
+        system.buses = _buses(origin, intact(origin.point, origin.machines), Disturbances(), voltage)
+    return system
+
+
+def _buses(origin: Origin, connectivity: Connectivity, disturbances: Disturbances, voltage: Floats) -> Buses:
+    """For the magnitude of the `voltage` at each node."""
+    count = len(origin.point.voltage)
+    at_buses = partial(_held_voltages, voltage[:count] * connectivity.fed)
+    return grid_buses(origin, connectivity, disturbances, at_buses, voltage[count:] + 0j, count)
+
+
+def _held_voltages(voltage: Floats, turns: Complexes) -> Complexes:
+    return voltage * turns[..., : len(voltage)]
 
 
 class _Plain(NamedTuple):
@@ -163,7 +196,7 @@ class _BusSwitchboard(GridSwitchboard):
                 "detailed model."
             )
 
-    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> Condition:
+    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
         plain, model, point = self._plain, self._plain.model, self.origin.point
         in_service = np.concatenate([connectivity.fed, connectivity.running])
         closed = np.concatenate([connectivity.closed, connectivity.running])
@@ -183,7 +216,7 @@ class _BusSwitchboard(GridSwitchboard):
         given[~self.machines] -= (demand(point, disturbances) - point.load).real
         turn = relaxed.sign * self._relaxed.sign
         unused = ("Reactive load has no effect where voltages are held, as in the structure-preserving model.",)
-        return Condition(
+        return GridCondition(
             closed=closed,
             in_service=in_service,
             island=np.concatenate([connectivity.island, self._machine_islands(connectivity)]),
@@ -194,6 +227,7 @@ class _BusSwitchboard(GridSwitchboard):
                 power_term=in_service * relaxed.sign * (sag**2 * given - outflow(model, constant)),
                 damping_factor=relaxed.damping_factor / self._relaxed.damping_factor,
             ),
+            buses=_buses(self.origin, connectivity, disturbances, sag * plain.voltage),
             meters=partial(self._meters, relaxed.sign[model.source], constant),
             warnings=self._blackout(disturbances, connectivity)
             + _instability(relaxed)

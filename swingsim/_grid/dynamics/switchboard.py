@@ -1,8 +1,7 @@
 """What the switchboards of all models of a grid share: the names of buses, branches and machines."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,10 +27,16 @@ from swingsim._grid.dynamics.circuit import Connectivity, connectivity_of, consu
 from swingsim._grid.dynamics.model import GridNetwork, describes_grid, origin_of
 from swingsim._network.loading import injection_of
 from swingsim._network.network import topology_of
-from swingsim._network.topology import Topology
+from swingsim._systems.buses import Buses
+from swingsim._systems.system import System
 
 # The share by which an event that is meant to take all of a power may miss it.
 _ROUNDING = 1e-3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridCondition(Condition):
+    buses: Buses
 
 
 class GridSwitchboard(Switchboard):
@@ -53,6 +58,12 @@ class GridSwitchboard(Switchboard):
                 "longer describes its grid. Change the grid's branches instead, and make the model again."
             )
         return super().locate(event)
+
+    def system_in(self, condition: Condition) -> System:
+        system = super().system_in(condition)
+        if isinstance(condition, GridCondition):
+            system.buses = condition.buses
+        return system
 
     def buses(self) -> list[str]:
         return self.grid.buses.name[~self.grid.buses.star].tolist()
@@ -76,14 +87,9 @@ class GridSwitchboard(Switchboard):
         if isinstance(fault, LineFault) and faulted_end(fault) is None and self.transformers()[self._find_line(fault)]:
             raise InputError("that branch is a transformer, so a fault can only be at an end: position 0 or 1.")
 
-    @cached_property
-    def _wiring(self) -> Topology:
-        branches = self.branches()
-        return Topology(self.grid.buses.name.tolist(), [row[:2] for row in branches], [row[2] for row in branches])
-
     def _find_line(self, event: LineEvent) -> int:
         start, end = (self.grid.buses.name[bus_row(self.grid, bus)] for bus in (event.from_node, event.to_node))
-        return self._wiring.find_line(start, end, event.circuit)
+        return self.origin.bus_topology.find_line(start, end, event.circuit)
 
     def _find_bus(self, event: BusFault | LoadEvent) -> int:
         return bus_row(self.grid, event.bus)
@@ -153,7 +159,7 @@ class GridSwitchboard(Switchboard):
                     "ramps of power are in per unit."
                 )
 
-    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> Condition:
+    def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
         raise NotImplementedError
 
     def _machine_islands(self, connectivity: Connectivity) -> np.ndarray:

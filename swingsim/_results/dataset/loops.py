@@ -9,7 +9,6 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import listing
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard, bus_loops
-from swingsim._network.network import basis_of
 from swingsim._results.dataset.sweep import swept_names
 from swingsim._results.dataset.variables import text_variable, variable
 
@@ -23,7 +22,7 @@ def cycle_variables(board: Switchboard) -> dict[str, xr.Variable]:
     if (loops := bus_loops(board)) is None:
         return {}
     members, _, bounds = loops.basis.steps
-    names = np.array(loops.network.nodes)[members]
+    names = np.array(loops.topology.names)[members]
     return {
         "grid_cycle_length": variable("grid_cycle", np.diff(bounds), "number of buses in the cycle"),
         "grid_cycle_buses": text_variable("grid_cycle_step", names, "buses of all cycles, one cycle after another"),
@@ -32,8 +31,7 @@ def cycle_variables(board: Switchboard) -> dict[str, xr.Variable]:
 
 def describing_winding(board: Switchboard, theta: Floats, others: Floats | None = None) -> Ints:
     """The winding vector of a locked state: that of the buses, where the nodes are only machines."""
-    basis = basis_of(board.network) if (loops := bus_loops(board)) is None else loops.basis
-    return basis.winding(np.nan_to_num(board.cell_angles(board.system.layout.join(theta, 0.0, others))))
+    return board.system.winding(board.system.layout.join(theta, 0.0, others))
 
 
 def bus_winding_variables(
@@ -55,7 +53,7 @@ def locked_bus_variables(board: Switchboard, dims: Sequence[str], states: Floats
     mismatch = np.full(states.shape[:-1], np.nan)
     for index in map(tuple, np.argwhere(np.isfinite(states).all(axis=-1))):
         phasors[index], mismatch[index] = board.power_flow_of(states[index])
-    winding = board.loops.winding(phasors, np.ones(len(board.grid.branches), bool))
+    winding = board.loops.winding(phasors)
     return cycle_variables(board) | {
         "bus": text_variable(*board.labels()["bus"]),
         "bus_voltage": variable((*dims, "bus"), np.abs(phasors), "voltage magnitude", "p.u."),
