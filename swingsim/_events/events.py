@@ -1,13 +1,17 @@
 """What can happen during a run."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import ClassVar
 
 from swingsim._base.arguments import number
 from swingsim._base.errors import InputError
+from swingsim._events.disturbances import Disturbances, InnerFault, added
 from swingsim._network.values import node_name
 
 Name = str | int
+# Gives the line, bus or node that an event acts on.
+Locate = Callable[["Event"], int]
 
 _NAMES = ("node", "bus", "from_node", "to_node", "circuit")
 _BOUNDS: dict[str, dict[str, float]] = {
@@ -37,6 +41,18 @@ class Event:
         given = [field.name for field in fields(self) if field.kw_only and getattr(self, field.name) != field.default]
         return f"{type(self).__name__}({', '.join(names + [f'{key}={getattr(self, key)!r}' for key in given])})"
 
+    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+        """What holds once `share` of the event's duration has passed."""
+        return before
+
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        """What holds once the event is over."""
+        return self.during(before, locate, 1.0)
+
+    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+        """Why the event cannot follow what has happened, if it cannot."""
+        return None
+
 
 @dataclass(frozen=True, repr=False)
 class LineEvent(Event):
@@ -47,6 +63,12 @@ class LineEvent(Event):
 
     def __str__(self) -> str:
         return f"{self.kind.removeprefix('line-')} of {self._line()}"
+
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return before._replace(opened=before.opened | {locate(self)})
+
+    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+        return "that line is open already." if locate(self) in before.opened else None
 
     def _line(self) -> str:
         return f"line {self.from_node}–{self.to_node}" + f" circuit {self.circuit}" * (self.circuit is not None)
@@ -73,6 +95,12 @@ class LineReclose(LineEvent):
 
     kind = "line-reclose"
 
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return before._replace(opened=before.opened - {locate(self)})
+
+    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+        return None if locate(self) in before.opened else "that line is not open then. Trip it first."
+
 
 @dataclass(frozen=True, repr=False)
 class BusFault(Event):
@@ -95,6 +123,12 @@ class BusFault(Event):
 
     def __str__(self) -> str:
         return f"fault at {self.bus}"
+
+    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+        return before._replace(faults=(*before.faults, (locate(self), complex(self.resistance, self.reactance))))
+
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return before
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -124,18 +158,38 @@ class LineFault(LineEvent):
         end = faulted_end(self)
         return f"fault on {self._line()} at {f'{100 * self.position:g}%' if end is None else end}"
 
+    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+        """A relay that opens the line clears the fault early."""
+        if locate(self) in before.opened:
+            return before
+        impedance = complex(self.resistance, self.reactance)
+        if (bus := faulted_end(self)) is not None:
+            place = locate(BusFault(bus, time=self.time, duration=self.duration))
+            return before._replace(faults=(*before.faults, (place, impedance)))
+        fault = InnerFault(locate(self), str(self.from_node), self.position, impedance)
+        return before._replace(inner_faults=(*before.inner_faults, fault))
+
 
 Fault = BusFault | LineFault
 
 
 @dataclass(frozen=True, repr=False)
-class PowerEvent(Event):
+class NodeEvent(Event):
     node: Name
-    _: KW_ONLY
+
+    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+        return "that generator has tripped by then." if locate(self) in before.stopped else None
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PowerEvent(NodeEvent):
     power: float
 
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ')} of {self.power:+g} at {self.node}"
+
+    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+        return before._replace(power=added(before.power, locate(self), share * self.power))
 
 
 class PowerStep(PowerEvent):
@@ -178,6 +232,9 @@ class LoadEvent(Event):
         amounts = [f"{amount:+g} {unit}" for amount, unit in ((self.mw, "MW"), (self.mvar, "Mvar")) if amount]
         return f"{self.kind.replace('-', ' ')} of {', '.join(amounts)} at {self.bus}"
 
+    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+        return before._replace(load=added(before.load, locate(self), share * complex(self.mw, self.mvar)))
+
 
 class LoadStep(LoadEvent):
     """Add load at a bus of a grid: `mw` and `mvar`, as drawn at the voltage of the power flow.
@@ -203,8 +260,7 @@ class LoadRamp(LoadEvent):
     duration: float
 
 
-@dataclass(frozen=True, repr=False)
-class GeneratorTrip(Event):
+class GeneratorTrip(NodeEvent):
     """Lose a generator.
 
     On a grid the machine ``BUS:ID`` is disconnected; the bus alone will do where it has one machine. On any other
@@ -216,14 +272,35 @@ class GeneratorTrip(Event):
     """
 
     kind = "generator-trip"
-    node: Name
 
     def __str__(self) -> str:
         return f"trip of generator {self.node}"
 
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return before._replace(stopped=before.stopped | {locate(self)})
 
-@dataclass(frozen=True, repr=False)
-class Kick(Event):
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class VoltageStep(NodeEvent):
+    """Add `voltage`, in per unit, to the set point of a machine's exciter in the detailed model.
+
+    Example:
+        >>> ss.VoltageStep("2:1", time=1.0, voltage=0.02)
+        VoltageStep('2:1', time=1.0, voltage=0.02)
+    """
+
+    kind = "voltage-step"
+    voltage: float
+
+    def __str__(self) -> str:
+        return f"voltage step of {self.voltage:+g} at {self.node}"
+
+    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return before._replace(voltage=added(before.voltage, locate(self), self.voltage))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Kick(NodeEvent):
     """Add to the angle of a node, in radians, or to its frequency, in radians per unit of time.
 
     Example:
@@ -232,13 +309,14 @@ class Kick(Event):
     """
 
     kind = "kick"
-    node: Name
-    _: KW_ONLY
     theta: float = 0.0
     frequency: float = 0.0
 
     def __str__(self) -> str:
         return f"kick at {self.node}"
+
+
+Ramp = PowerRamp | LoadRamp
 
 
 def end_of(event: Event) -> float:

@@ -17,13 +17,14 @@ from swingsim._events.events import (
     LoadStep,
     PowerRamp,
     PowerStep,
+    VoltageStep,
 )
 
 KINDS: dict[str, type[Event]] = {
     event.kind: event
     for event in (
         *(LineTrip, LineReclose, BusFault, LineFault),
-        *(PowerStep, PowerRamp, LoadStep, LoadRamp, GeneratorTrip, Kick),
+        *(PowerStep, PowerRamp, LoadStep, LoadRamp, GeneratorTrip, VoltageStep, Kick),
     )
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError
+from swingsim._events.disturbances import Disturbances
 from swingsim._events.events import (
     BusFault,
     Event,
@@ -18,6 +19,7 @@ from swingsim._events.events import (
     LineFault,
     LoadEvent,
     PowerEvent,
+    VoltageStep,
     faulted_end,
 )
 from swingsim._network.network import Network, groups_of, part_of, topology_of
@@ -26,26 +28,6 @@ from swingsim._systems.system import System
 from swingsim._systems.systems import system_of
 
 Readings = dict[str, Floats]
-
-
-class InnerFault(NamedTuple):
-    """A fault between the ends of a line, at the share `position` of the way from the bus `measured_from`."""
-
-    line: int
-    measured_from: str
-    position: float
-    impedance: complex
-
-
-class Disturbances(NamedTuple):
-    """The sum of what the events have done by some time. Places are those that `Switchboard.locate` gives."""
-
-    opened: frozenset[int] = frozenset()
-    stopped: frozenset[int] = frozenset()
-    faults: tuple[tuple[int, complex], ...] = ()  # bus and impedance
-    power: tuple[tuple[int, float], ...] = ()  # node and power added
-    load: tuple[tuple[int, complex], ...] = ()  # bus and MVA added
-    inner_faults: tuple[InnerFault, ...] = ()
 
 
 class Change(Protocol):
@@ -87,6 +69,10 @@ class Condition:
     island: Ints  # (node,)
     change: Change
     faulted: bool = False
+    fed: Bools | None = None  # (bus,) of a grid: those that a generator reaches
+    # The load that was shed or cut off from all generation, and the rest, in per unit.
+    load_lost: float = 0.0
+    load_served: float = np.nan
     conducting: Bools | None = None  # (branch,) of a reduced grid: those that are closed, and have no fault inside
     bus_voltages: Complexes | None = None  # (bus, input) of a reduced grid: the voltages that each input gives
     # What a result records of states (time, state) of the changed system. A grid's are those of its real branches.
@@ -124,6 +110,8 @@ class Switchboard:
             return self._find_bus(event)
         if isinstance(event, GeneratorTrip):
             return self._find_generator(event)
+        if isinstance(event, VoltageStep):
+            return self._find_regulator(event)
         assert isinstance(event, PowerEvent | Kick)
         node = self._find_node(event.node)
         if self.network.fixed[node]:
@@ -201,20 +189,30 @@ class Switchboard:
             raise InputError(f'node "{event.node}" is no generator: that is a free node with positive power.')
         return node
 
+    def _find_regulator(self, event: VoltageStep) -> int:
+        raise InputError("only the detailed model of a grid has voltage regulators.")
+
     def _condition(self, disturbances: Disturbances) -> Condition:
         network, topology = self.network, topology_of(self.network)
         size = len(network.nodes)
         closed, running = all_but(disturbances.opened, len(network.coupling)), all_but(disturbances.stopped, size)
         sound = all_but(frozenset(bus for bus, _ in disturbances.faults), size)
         keeps_inertia = (network.damping == 0) | bool(groups_of(network))
+        island = topology.parts(network.fixed, closed) if disturbances.opened else np.zeros(size, np.int64)
+        power = running * (network.power + (change := by_place(disturbances.power, size).real))
+        load, supplied = np.maximum(-power, 0) * ~network.fixed, np.isin(island, island[(power > 0) | network.fixed])
+        # A network that never had a generator, such as oscillators that all turn backwards, has no load to lose.
+        supplied |= not (network.fixed | (network.power > 0)).any()
         return Condition(
             closed=closed,
             in_service=np.ones(size, bool),
-            island=topology.parts(network.fixed, closed) if disturbances.opened else np.zeros(size, np.int64),
+            island=island,
+            load_lost=float(load[~supplied].sum()),
+            load_served=float(load[supplied].sum()),
             change=NetworkChange(
                 coupling_factor=np.tile(closed & sound[topology.start] & sound[topology.end], 2).astype(float),
                 power_factor=running.astype(float),
-                power_term=running * by_place(disturbances.power, size).real,
+                power_term=running * change,
                 inertia_factor=(running | keeps_inertia).astype(float),
             ),
         )
