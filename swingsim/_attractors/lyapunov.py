@@ -13,6 +13,7 @@ from swingsim._base.arrays import Array, Bools, Floats
 from swingsim._equilibria.linearization import SwingLinearization
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.winding_cells.cohesion import line_differences
+from swingsim._equilibria.winding_cells.jumps import distance_to_jump
 from swingsim._network.network import Network, law_of, topology_of
 from swingsim._systems.phase import PhaseSystem
 
@@ -91,7 +92,8 @@ class Quadratic(Region):
         room = _frequency_room(system)[linear.free[linear.heavy]] / reach(frequencies @ back)
         self.limit = min(self.limit, _WIDEST / self.line_reach.max(), room.min(initial=np.inf))
         if network.coupling_function is not None:
-            self.limit = min(self.limit, _SAMPLED_REACH / self.line_reach.max())
+            smooth = np.minimum(distance_to_jump(network, line_differences(network, state.theta)), _SAMPLED_REACH)
+            self.limit = min(self.limit, 1 / np.max(self.line_reach / np.maximum(smooth, 1e-300)))
 
     def size(self, deviation: Deviation) -> Floats:
         linear = self._linear

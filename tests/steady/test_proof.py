@@ -11,6 +11,8 @@ import pytest
 import swingsim as ss
 from swingsim._equilibria.winding_cells.box import WindingBox, count_cells, list_cells
 from swingsim._equilibria.winding_cells.cells import decide
+from swingsim._equilibria.winding_cells.cohesion import cohesion_bounds
+from swingsim._equilibria.winding_cells.jumps import jump_warnings
 from swingsim._equilibria.winding_cells.proof import branching
 from swingsim._equilibria.winding_cells.proof.curves import Curves
 
@@ -198,3 +200,26 @@ def test_nothing_is_proved_without_a_cohesive_set():
 def test_bad_options_of_a_proof(options, message):
     with pytest.raises(ss.InputError, match=message):
         ss.steady_states(ss.ring(5), **options)
+
+
+def ramp(x, phi):
+    """A sawtooth that equals x from φ − π to φ + π."""
+    return jnp.mod(x - phi + jnp.pi, 2 * jnp.pi) - jnp.pi + phi
+
+
+def test_a_proof_ends_the_cohesive_set_at_a_jump_and_misses_no_state():
+    # With equal lines and no power, the state of winding q has 2πq/5 on each line, if that is short of the jump.
+    net = ss.ring(5, frustration=0.9, coupling_function=ramp)
+    states = ss.steady_states(net, prove=True)
+    np.testing.assert_allclose(states["line_gamma"], np.pi - 0.9, atol=1e-8)
+    assert states["complete"] and states["winding"].values[states["cohesive"].values].ravel().tolist() == [0, 1, -1]
+    assert "-2.242 rad" in jump_warnings(net, "beware")[0]
+
+
+def test_a_corner_is_no_jump_and_a_steep_fall_ends_the_cohesive_set():
+    def notched(x, phi):
+        return jnp.clip(jnp.sin(x), -0.95, 0.95) - 0.1 * jnp.tanh(1e6 * (jnp.sin(x) - np.sin(0.7)))
+
+    net = ss.ring(4, coupling_function=notched)
+    assert not jump_warnings(net, "beware")
+    np.testing.assert_allclose(cohesion_bounds(net), 0.7, atol=1e-4)

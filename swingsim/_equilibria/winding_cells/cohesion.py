@@ -3,6 +3,7 @@
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
+from swingsim._equilibria.winding_cells.jumps import distance_to_jump
 from swingsim._network.angles import wrap
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.network import Network, law_of, parameters_of, per_network, topology_of
@@ -12,12 +13,13 @@ from swingsim._systems.systems import system_of
 
 # A slope vanishes on the edge of the set, so rounding moves a state there by about √ε. Nearer than this is outside.
 EDGE = 1e-6
+_BEFORE_JUMP = 1e-9  # the value on the edge of the set must be that from inside it
 _GRID = np.linspace(0.0, np.pi, 1025)
 
 
 @per_network
 def cohesion_bounds(network: Network) -> Floats:
-    """For each line the widest γ such that both of its couplings rise on (−γ, γ), or NaN where there is none.
+    """For each line the widest γ such that both of its couplings rise on (−γ, γ) without a jump, or else NaN.
 
     A line between two fixed nodes enters no equation, and has γ = ∞. The idle direction of a one-way line sets no
     bound, as long as the lines that are left still tie the network together. Only the phase model has bounds.
@@ -35,7 +37,8 @@ def cohesion_bounds(network: Network) -> Floats:
         reach = np.concatenate([_rising_reach(law_of(network), *block) for block in blocks])[which.ravel()]
     if (idle := parameters.coupling == 0).any():
         reach[idle] = np.inf if _has_one_leader(network) else 0.0
-    bounds = reach.reshape(2, -1).min(axis=0)
+    clear = distance_to_jump(network, np.zeros(len(network.coupling))) - _BEFORE_JUMP
+    bounds = np.minimum(reach.reshape(2, -1).min(axis=0), clear)
     bounds[bounds <= EDGE] = np.nan
     bounds[network.fixed[topology_of(network).start] & network.fixed[topology_of(network).end]] = np.inf
     return frozen(bounds)
@@ -62,19 +65,24 @@ def is_cohesive(network: Network, theta: Floats) -> bool:
 
 
 def _rising_reach(law: CouplingLaw, sign: Floats, frustration: Floats) -> Floats:
-    """The first |x| at which sign·g′(x, φ) is not positive: bracketed on a grid, then bisected."""
+    """The first |x| at which sign·g′(x, φ) is not positive: bracketed on a grid, then bisected.
 
-    def rises(x: Floats) -> Bools:
+    The values must rise too, since a steep fall can lie between two points of the grid.
+    """
+
+    def rises(before: Floats, x: Floats) -> Bools:
         slopes = law.slope(np.stack([x, -x]), frustration[:, None])
-        return np.all(sign[:, None] * slopes > 0, axis=0)
+        change = law.value(np.stack([x, -before]), frustration[:, None])
+        change = change - law.value(np.stack([before, -x]), frustration[:, None])
+        return np.all((sign[:, None] * slopes > 0) & (sign[:, None] * change > -1e-12), axis=0)
 
-    rising = rises(np.broadcast_to(_GRID, (len(sign), len(_GRID))))
+    rising = rises(*(np.broadcast_to(x, (len(sign), len(_GRID))) for x in (np.r_[0.0, _GRID[:-1]], _GRID)))
     rising[:, -1] = False
     first = rising.argmin(axis=1)[:, None]
     low, high = _GRID[np.maximum(first - 1, 0)], _GRID[first]
     for _ in range(42):
         middle = (low + high) / 2
-        inside = rises(middle)
+        inside = rises(low, middle)
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     return low[:, 0]
 
