@@ -13,6 +13,7 @@ from swingsim._network.network import Network
 
 KINDS = ("locked", "neutral", "drifting", "oscillating", "undecided", "failed")
 _SAME = 1e-6
+_MOST_COMPARED = 64  # irregular drifts are compared with so many of the commonest
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,13 @@ class Outcome:
         """The same for outcomes that may be equal."""
         mark = self.slip if self.winding is None else self.winding
         return self.kind, b"" if mark is None else mark.tobytes()
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether some node slips so unevenly that its range of frequencies is half as wide as its pace."""
+        if self.slip_range is None or not np.isfinite(self.slip_range).all():
+            return False
+        return bool((np.ptp(self.slip_range, axis=0) > np.abs(self.slip_range.mean(axis=0)) / 2).any())
 
     def is_at(self, theta: Floats | None, others: Floats) -> bool:
         if self.theta is None or theta is None or (theta is self.theta and others is self.others):
@@ -119,11 +127,41 @@ class Tally:
                 for alike in overlapping(ranges):
                     for place in alike:
                         outcomes[group[place]] = replace(outcomes[group[place]], slip_range=hull(ranges[..., alike]))
+        ordered = self.relabelled(outcomes)
+        return ordered.relabelled([ordered.outcomes[label] for label in _representatives(ordered)])
+
+    def relabelled(self, outcomes: list[Outcome]) -> "Tally":
+        """The same samples with `outcomes` in place of their own, in order, and like ones joined."""
         ordered, labels = replace(self, outcomes=[], frequency_sums=[], _groups={}), np.zeros(len(outcomes), np.int32)
         for index in sorted(range(len(outcomes)), key=lambda index: outcomes[index].rank()):
             labels[index] = ordered.index_of(outcomes[index], self.frequency_sums[index])
         ordered.label = labels[self.label]
         return ordered
+
+
+def _representatives(tally: Tally) -> list[int]:
+    """For each outcome its own label, or that of a commoner irregular drift which is the same attractor.
+
+    In chaos it is chance which nodes seem to turn together for a while, and so which cluster is the main one. Such
+    drifts are one if their mean frequencies agree, in some frame, to within a quarter of their ranges.
+    """
+    labels = list(range(len(tally.outcomes)))
+    if len(irregular := [label for label in labels if tally.outcomes[label].is_irregular]) < 2:
+        return labels
+    counts, kept, cores = np.bincount(tally.label, minlength=len(labels)), [], []
+    for label in sorted(irregular, key=lambda label: -counts[label]):
+        outcome, total = tally.outcomes[label], tally.frequency_sums[label]
+        if total is None or not counts[label]:
+            continue
+        mean = np.where(outcome.slip == 0, total.mean(where=outcome.slip == 0), total) / counts[label]
+        low, high = core = mean + np.outer([-0.25, 0.25], np.ptp(np.asarray(outcome.slip_range), axis=0))
+        theirs = np.reshape(cores, (-1, *core.shape))
+        if (agrees := (theirs[:, 0] - high).max(axis=1) <= (theirs[:, 1] - low).min(axis=1)).any():
+            labels[label] = kept[agrees.argmax()]
+        elif len(kept) < _MOST_COMPARED:
+            kept.append(label)
+            cores.append(core)
+    return labels
 
 
 def hull(ranges: Floats) -> Floats:
