@@ -34,7 +34,7 @@ class Job:
     system: System
     t_max: float
     solver: Solver = field(default_factory=Solver)
-    early_stop: str = "all"
+    early_stop: str = "proven"
     bounds: Bounds = field(default_factory=Bounds)
     budget: float = np.inf  # a run whose steps have cost more seconds, by the engine's estimate, is undecided
     token: str = field(default_factory=secrets.token_hex)

@@ -158,16 +158,17 @@ def test_a_node_without_damping_is_not_called_drifting_while_it_coasts():
 def test_a_slip_too_slow_to_be_sure_of_is_flagged():
     net = ss.Network(list("abg"), [("a", "g"), ("b", "g")], fixed={"g": True}, power={"a": 3, "b": 1.001})
     with pytest.warns(ss.SwingsimWarning, match="too slowly or too irregularly"):
-        ss.basins(net, samples=50, t_max=300, early_stop="proven")
+        ss.basins(net, samples=50, t_max=300)
     assert ss.basins(net, samples=50, t_max=20_000)["slip"].values.tolist() == [[1, 1, 0]]
 
 
-def test_the_audit_catches_a_heuristic_that_is_wrong(monkeypatch):
+def test_a_study_whose_heuristic_fails_the_audit_is_repeated_without_it(monkeypatch):
     monkeypatch.setattr(drift, "_STEADY_SHARE", 100.0)
     monkeypatch.setattr(drift, "_PATIENCE", 0.0)
     monkeypatch.setattr(drift, "_EARLIEST_SHARE", 0.0)
     with pytest.warns(ss.SwingsimWarning, match=r"another outcome by t_max, and [1-9]\d* of these locked"):
-        result = ss.basins(pendulum(0.12), samples=300, frequency=[30, 40], t_max=1000)
+        result = ss.basins(pendulum(0.12), samples=300, frequency=[30, 40], t_max=1000, early_stop="all")
+    assert result["kind"].values.tolist() == ["locked"]
     assert json.loads(result.attrs["stopping"])["drift_wrong"] > 0
 
 

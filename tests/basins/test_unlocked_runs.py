@@ -59,16 +59,38 @@ def test_a_sweep_follows_a_drifting_outcome_by_its_frequency():
     assert swept["label"].values[0, 1] == swept["label"].values[1, 1] != swept["label"].values[1, 0]
 
 
-@pytest.mark.filterwarnings("ignore:A heuristic", "ignore:In .* drifting run", "ignore:At t_max")
+def test_by_default_no_run_is_stopped_for_drifting():
+    result = ss.basins(pendulum(), samples=300, frequency=10)
+    assert result["drifting_fraction"] > 0.5
+    assert not json.loads(result.attrs["stopping"])["drift_stopped"]
+
+
+def test_a_store_that_was_begun_with_the_heuristic_resumes_under_the_default(tmp_path):
+    options = {"frequency": 10, "store": tmp_path / "a.zarr"}
+    ss.basins(pendulum(), samples=20, early_stop="all", **options)
+    with pytest.warns(ss.SwingsimWarning, match="goes on with that heuristic"):
+        assert ss.basins(pendulum(), samples=40, resume=True, **options).sizes["sample"] == 40
+
+
+@pytest.mark.filterwarnings("ignore:In .* drifting run")
+def test_a_chaotic_attractor_is_one_outcome_whichever_cluster_seems_the_main_one():
+    net = ss.ring(4, power=[-1.35, 0.2, 1.65, 0.4], inertia=1.0, damping=1.0, frustration=0.9)
+    result = ss.basins(net, samples=300, seed=5)
+    assert result["kind"].values.tolist() == ["drifting"]
+
+
+@pytest.mark.filterwarnings("ignore:In .* drifting run", "ignore:At t_max")
 def test_a_drift_that_ends_after_t_max_is_reported():
     net = leaf(coupling=[6.0, 29.2], power={"leaf": 1.635}, damping=0.2305, frustration=0.19)
     with pytest.warns(ss.SwingsimWarning, match="lock that late"):
         short = ss.basins(net, samples=200, frequency=15, seed=4, t_max=150)
-    long = ss.basins(net, samples=200, frequency=15, seed=4, t_max=float(short["followed_until"]), early_stop="proven")
+    long = ss.basins(net, samples=200, frequency=15, seed=4, t_max=float(short["followed_until"]))
     assert long["locked_fraction"] > short["locked_fraction"] + 0.02
     assert float(short["locked_fraction"] + short["late_locked_fraction"]) == pytest.approx(
         long["locked_fraction"].item(), abs=0.01
     )
+    late = long["locked_fraction"] - short["locked_fraction"]
+    assert 0 < short["late_locked_fraction_low"] < late < short["late_locked_fraction_high"] < 4 * late
     assert f"about {long['locked_fraction'].item():.0%} of all" in ss.summarize(short).finding
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from swingsim._base.arrays import Floats
 from swingsim._base.limits import require_memory
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.variables import other_states, stored_states, text_variable, units_of, variable
+from swingsim._sampling.intervals import Share
 from swingsim._systems.systems import system_of
 
 EVENTS = (
@@ -73,6 +74,14 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
     if tally.survived is not None:
         variables["survived"] = variable("sample", tally.survived, "whether the run kept within the bounds")
     return xr.Dataset(variables, attrs={"stopping": stopping_text(tally)})
+
+
+def share_variables(name: str, dims: str | Sequence[str], share: Share, meaning: str) -> dict[str, xr.Variable]:
+    return {
+        name: variable(dims, share.value, meaning),
+        f"{name}_low": variable(dims, share.low, f"low end of the 95% interval of {name}"),
+        f"{name}_high": variable(dims, share.high, f"high end of the 95% interval of {name}"),
+    }
 
 
 def stopping_text(tally: Tally) -> str:

@@ -24,7 +24,7 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
             f"MISMATCH: {counted(count, 'run')} locked into a cohesive state that the flow mismatch iteration does not "
             "give. Theory rules that out, so do not trust this result, and please report it."
         )
-    yield from later.warnings(t_max)
+    yield from later.warnings(t_max, len(tally.label))
     if count := samples(check="inconclusive"):
         yield f"The state of {counted(count, 'run')} is unchecked: the flow mismatch iteration did not converge."
     if count := samples("failed"):
@@ -46,10 +46,9 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
             yield f"Of the undecided runs, {count:,} ended near a state {cause}. More time may not decide them."
     if events["drift_wrong"]:
         yield (
-            f"A heuristic stopped {counted(events['drift_stopped'], 'run')} as drifting. Of "
-            f"{events['drift_audited']:,} more that it would have stopped, {events['drift_wrong']:,} had another "
-            f"outcome by t_max, and {events['drift_locked']:,} of these locked. "
-            'early_stop = "proven" turns it off.'
+            f"The heuristic for drift failed its audit. Of {counted(events['drift_audited'], 'run')} that it would "
+            f"have stopped, {events['drift_wrong']:,} had another outcome by t_max, and {events['drift_locked']:,} of "
+            'these locked. So all labels here are those of early_stop = "proven", which is faster on this network.'
         )
     if count := events["drift_unclear"]:
         yield (

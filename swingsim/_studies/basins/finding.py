@@ -56,9 +56,13 @@ def _later_sentence(result: xr.Dataset) -> str:
     if not (locked := int(result["followed_locked"])):
         changed = count - int(result["followed_unchanged"])
         return f" {followed}, none locked{f', and {changed:,} moved to another outcome' * bool(changed)}."
-    total = f"{float(result['locked_fraction'] + result['late_locked_fraction']):.0%}"
+    total = f"{float(result['locked_fraction'] + result['late_locked_fraction']):.0%} of all"
+    if "late_locked_fraction_low" in result:
+        ends = (result[f"locked_fraction_{end}"] + result[f"late_locked_fraction_{end}"] for end in ("low", "high"))
+        # The pixels of a slice have no interval.
+        total += " ({:.0%} to {:.0%})".format(*np.minimum(list(ends), 1.0)) * ("slice_label" not in result)
     t_max = settings_of(result)["t_max"]
-    return f" That holds at t_max = {t_max:g}. {followed}, {locked:,} locked, so about {total} of all do by then."
+    return f" That holds at t_max = {t_max:g}. {followed}, {locked:,} locked, so about {total} do by then."
 
 
 def present(result: xr.Dataset, kind: str) -> np.ndarray:

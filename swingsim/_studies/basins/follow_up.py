@@ -13,8 +13,10 @@ from swingsim._attractors.outcomes import Outcome, Tally
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._base.errors import counted
 from swingsim._base.progress import progress
+from swingsim._results.dataset.outcomes import share_variables
 from swingsim._results.dataset.variables import units_of, variable
 from swingsim._results.text.display import text_of
+from swingsim._sampling.intervals import InterimAnalysis, Share, share
 from swingsim._sampling.labelling import Labeller
 from swingsim._sampling.workers import Workers
 from swingsim._studies.basins.plan import Plan
@@ -36,6 +38,7 @@ class FollowUp(NamedTuple):
     after: tuple[Outcome, ...] = ()
     weight: Floats = np.zeros(0)
     until: float = np.nan
+    unlocked: float = 0.0  # the share of all samples that they were chosen from
 
     @property
     def locked(self) -> Bools:
@@ -45,25 +48,40 @@ class FollowUp(NamedTuple):
     def undecided_became(self) -> set[str]:
         return {late.kind for early, late in zip(self.before, self.after, strict=True) if early.kind == "undecided"}
 
-    def variables(self, plan: Plan) -> dict[str, xr.Variable]:
+    def late_share(self, samples: int) -> Share:
+        """The share of all `samples` that lock between the two times.
+
+        It is a product of two shares: the unlocked among all runs, and those that lock among the followed. The weights
+        of the latter give an effective number of runs (Kish, 1965). An unlocked run that none stands for may lock.
+        """
+        if not self.after:
+            return Share(*np.full(3, np.nan))
+        exact, covered = InterimAnalysis(samples, exact=True), self.weight.sum()
+        value, runs = self.weight[self.locked].sum(), covered**2 / (self.weight**2).sum()
+        locking = share(np.array([value / covered * runs]), np.array([runs]), exact)
+        unlocked = share(np.array([self.unlocked * samples]), np.array([samples]), exact)
+        known = min(covered / self.unlocked, 1.0)
+        return Share(value, unlocked.low * known * locking.low, unlocked.high * (1 - known * (1 - locking.high)))
+
+    def variables(self, plan: Plan, samples: int) -> dict[str, xr.Variable]:
         same = sum(late.is_like(early) for early, late in zip(self.before, self.after, strict=True))
-        later = self.weight[self.locked].sum() if self.after else np.nan
+        meaning = "estimated share of all runs that lock between the two times"
         return {
             "followed_runs": variable((), len(self.after), "number of unlocked runs followed beyond t_max"),
             "followed_until": variable((), self.until, "time to which they were followed", units_of(plan.network).time),
             "followed_locked": variable((), int(self.locked.sum()), "how many of them locked"),
             "followed_unchanged": variable((), same, "how many of them kept their outcome"),
-            "late_locked_fraction": variable((), later, "estimated share of all runs that lock between the two times"),
+            **share_variables("late_locked_fraction", (), self.late_share(samples), meaning),
         }
 
-    def warnings(self, t_max: float) -> Iterator[str]:
+    def warnings(self, t_max: float, samples: int) -> Iterator[str]:
         pairs = zip(self.before, self.after, strict=True)
         if count := sum(late.kind == "locked" and early.kind != "undecided" for early, late in pairs):
-            share = text_of("share", float(f"{self.weight[self.locked].sum():.2g}"))
+            value, low, high = (text_of("share", float(f"{end:.2g}")) for end in self.late_share(samples))
             yield (
                 f"The shares hold for t_max = {t_max:g} only: {counted(count, 'run')} that kept moving until then had "
-                f"locked by time {self.until:g}, of {len(self.after):,} followed. About {share} of all runs lock that "
-                f'late. Raise t_max to {self.until:g}, with early_stop = "proven".'
+                f"locked by time {self.until:g}, of {len(self.after):,} followed. About {value} of all runs ({low} to "
+                f"{high}) lock that late. Raise t_max to {self.until:g}."
             )
 
 
@@ -97,7 +115,7 @@ def follow_up(plan: Plan, tally: Tally, workers: Workers) -> FollowUp:
         reached[reached.copy()] = [outcome.kind != "undecided" for outcome in after]
         after = [outcome for outcome in after if outcome.kind != "undecided"]
     before = tuple(tally.outcomes[label] for label in tally.label[samples[reached]])
-    return FollowUp(before, tuple(after), weight[reached], factor * job.t_max)
+    return FollowUp(before, tuple(after), weight[reached], factor * job.t_max, float(weight.sum()))
 
 
 def _price(plan: Plan, outcomes: list[Outcome], counts: Ints) -> float:

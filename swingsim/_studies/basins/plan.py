@@ -1,7 +1,7 @@
 """A basin study from its checked arguments to its tally."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,10 @@ def job_for(network: Network, t_max: float | None, solver: object, early_stop: s
 def measure(
     plan: Plan, workers: Workers, tally: Tally | None = None, keep: Callable[[Tally], None] = lambda part: None
 ) -> Tally:
-    """Classify the samples that `tally` lacks, up to the first analysis that will do. Each new block goes to `keep`."""
+    """Classify the samples that `tally` lacks, up to the first analysis that will do. Each new block goes to `keep`.
+
+    Where the audit shows the heuristic to be wrong, all samples are classified again without it.
+    """
     total = tally or empty_tally(0, 0, plan.mapper.engine.watch)
     if len(total.label) > plan.analyses[-1].samples:
         raise InputError(
@@ -127,6 +130,11 @@ def measure(
         with progress("Sampling", analysis.samples) as advance:
             advance(analysis.samples - sum(stop - start for start, stop in spans))
             workers.run(plan.mapper, plan.starts.sampler, spans, report, advance)
+        if total.events["drift_wrong"] and total.events["drift_stopped"]:
+            careful = replace(plan, mapper=AttractorMapper(replace(plan.mapper.job, early_stop="proven")))
+            repeated = measure(careful, workers)
+            repeated.events.update({key: total.events[key] for key in ("drift_audited", "drift_wrong", "drift_locked")})
+            return repeated
         if plan.width is None or plan.shares(total.in_order()).widest <= plan.width:
             break
     return total.in_order()

@@ -1,7 +1,5 @@
 """The dataset of a basin study."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
@@ -10,7 +8,7 @@ from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import injection_of
 from swingsim._network.network import Network
 from swingsim._results.dataset.loops import locked_bus_variables, power_flow_warnings
-from swingsim._results.dataset.outcomes import stopping_text, tally_dataset
+from swingsim._results.dataset.outcomes import share_variables, stopping_text, tally_dataset
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._results.start_stability import StartStability
@@ -28,7 +26,7 @@ Variables = dict[str, xr.Variable]
 
 def basin_result(plan: Plan, tally: Tally, later: FollowUp, proof: Survey | None = None) -> xr.Dataset:
     network, sampler = plan.network, plan.starts.sampler
-    variables = basin_variables(plan, tally) | later.variables(plan)
+    variables = basin_variables(plan, tally) | later.variables(plan, len(tally.label))
     warnings = [*doubts(plan, tally, plan.shares(tally), later), *plan.starts.warnings, *power_flow_warnings(variables)]
     if isinstance(sampler, SingleNode | Slice):
         stability = StartStability.of(network, sampler.base.vector, plan.mapper.job.t_max)
@@ -96,14 +94,6 @@ def _without_intervals(shares: Shares) -> Shares:
         if isinstance(part, Share)
     }
     return shares._replace(**bare)  # type: ignore[arg-type]
-
-
-def share_variables(name: str, dims: str | Sequence[str], share: Share, meaning: str) -> Variables:
-    return {
-        name: variable(dims, share.value, meaning),
-        f"{name}_low": variable(dims, share.low, f"low end of the 95% interval of {name}"),
-        f"{name}_high": variable(dims, share.high, f"high end of the 95% interval of {name}"),
-    }
 
 
 def _slipping(network: Network, outcomes: xr.Dataset) -> Variables:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from swingsim._attractors.mapper import Job
 from swingsim._attractors.outcomes import Tally
-from swingsim._base.errors import InputError
+from swingsim._base.errors import InputError, warn
 from swingsim._events.events import Name
 from swingsim._integrate.solver import Solver
 from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
@@ -48,7 +49,7 @@ def basins(
     resolution: int | Sequence[int] | None = None,
     frequency_bound: float | None = None,
     angle_bound: float | None = None,
-    early_stop: str = "all",
+    early_stop: str = "proven",
     solver: Solver | None = None,
     workers: int | None = None,
     scheduler: Scheduler | None = None,
@@ -84,8 +85,9 @@ def basins(
         resolution: The pixels along each axis of a slice. By default 100.
         frequency_bound: A run survives while no |θ̇| exceeds this. On a grid, only the machines count.
         angle_bound: A run survives while no line's angle exceeds this. On a grid, no angle between two rotors.
-        early_stop: ``"all"`` stops a run once it is provably captured, or drifts steadily, which is a heuristic.
-            ``"proven"`` stops only the first kind, and ``"none"`` takes every run to `t_max`.
+        early_stop: ``"proven"`` stops a run once it is in the region of attraction of a stable state, and ``"none"``
+            takes every run to `t_max`. ``"all"`` also stops a run that drifts steadily. That is a heuristic, which
+            is faster, and can miss runs that lock late.
         solver: The method and the tolerances.
         workers: Threads. By default one for each core.
         scheduler: The address of a Dask scheduler, or a `Client`, to run there.
@@ -105,12 +107,8 @@ def basins(
         (array([ 0.,  1., -1.]), 'confirmed')
     """
     job = job_for(network, t_max, solver, early_stop, checked_bounds(frequency_bound, angle_bound))
-    if resume and t_max is None:
-        from swingsim._results.storage.basin_store import stored_setting
-
-        # A store of format 1 has the default of its day, which took every coupling at full strength.
-        if stored_setting(store, "t_max") == job.system.scales.horizon:
-            job = replace(job, t_max=job.system.scales.horizon)
+    if resume:
+        job = _with_stored_defaults(job, store, t_max is None)
     options: dict[str, object] = {"sampler": sampler, "initial": initial, "winding": winding, "nodes": nodes}
     options |= {
         "samples": samples,
@@ -140,6 +138,22 @@ def basins(
 
         with basin_store(store, network, _identity(plan), resume) as opened:
             return opened.finish(result_of(measure(plan, team, opened.tally, opened.keep)))
+
+
+def _with_stored_defaults(job: Job, store: object, default_t_max: bool) -> Job:
+    """A store that an earlier version began has the defaults of that version."""
+    from swingsim._results.storage.basin_store import stored_setting
+
+    # The t_max of format 1 took every coupling at full strength.
+    if default_t_max and stored_setting(store, "t_max") == job.system.scales.horizon:
+        job = replace(job, t_max=job.system.scales.horizon)
+    if job.early_stop == "proven" and stored_setting(store, "early_stop") == "all":
+        warn(
+            'The store was begun by a version or a call with early_stop = "all", so the study goes on with that '
+            "heuristic, which can miss runs that lock late. A new study does not use it."
+        )
+        job = replace(job, early_stop="all")
+    return job
 
 
 def _identity(plan: Plan) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from swingsim._results.dataset.sweep import sweep_points, swept_names
 from swingsim._results.drawing.style import winding_text
 from swingsim._results.locked_states import frequency_note, proof_sentence
 from swingsim._results.text.summary import Summary
+from swingsim._sampling.intervals import RISK
 from swingsim._studies.basins.finding import finding_of, percent, present, share_of
 from swingsim._studies.basins.outcome_groups import DRIFT_CLASSES, drift_classes, fastest_frequency, slipping_nodes
 
@@ -189,8 +190,12 @@ def _notes(result: xr.Dataset) -> Iterator[str]:
 def _stopping_note(results: list[xr.Dataset]) -> Iterator[str]:
     stopping = sum((Counter(json.loads(result.attrs["stopping"])) for result in results), Counter[str]())
     if stopping["drift_stopped"] and not stopping["drift_wrong"]:
-        audit = f"Of {stopping['drift_audited']:,} more that ran on to t_max as a check, none changed its outcome."
-        audit = audit if stopping["drift_audited"] else "There were too few to check any at full length."
+        audit = "There were too few to check any at full length."
+        if audited := stopping["drift_audited"]:
+            audit = (
+                f"Of {audited:,} more that ran on to t_max as a check, none changed its outcome. With 95% confidence "
+                f"at most {percent(1 - RISK ** (1 / audited))} of the stopped runs would have."
+            )
         yield f"A heuristic stopped {counted(stopping['drift_stopped'], 'steadily drifting run')} early. {audit}"
 
 
