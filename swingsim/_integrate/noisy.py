@@ -1,7 +1,10 @@
-"""Steps under white noise on the injections: diffrax's ShARK, of strong order 1.5 for additive noise."""
+"""The steps of one noisy run.
+
+White noise takes diffrax's ShARK, of strong order 1.5. Coloured noise is drawn exactly, and takes Heun's method.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from swingsim._base.errors import SolverError
 from swingsim._events.stage import Stage, vector_field
 from swingsim._integrate.explicit import run_block
 from swingsim._integrate.steps import Steps, block_length
+from swingsim._integrate.stochastic.forcing import Forcing, coloured_step
 from swingsim._systems.system import Equations
 
 # A step is too long when it makes a swing grow at this share of the rate that matters. It is then cut to the second.
@@ -20,20 +24,35 @@ _MOST_TURN, _TURN_STEPS = 1.0, 16
 _MOST_HALVINGS = 20
 
 
-class Noise(NamedTuple):
-    """Each injection becomes P + σ ξ(t), with ξ white. Steps are `step` long from `origin`, or a part of that."""
+class Noise:
+    """The noise of one run. Steps are `step` long from `origin`, or a part of that."""
 
-    strength: Floats
-    seed: int
-    origin: float
-    step: float
+    def __init__(self, forcing: Forcing, seed: int, origin: float, step: float) -> None:
+        if isinstance(forcing, np.ndarray):
+            self.strength, forcing = forcing, Forcing(forcing, np.zeros((1, 0)))
+        self.forcing, self.seed, self.origin, self.step = forcing, seed, origin, step
+        self.sources = len(forcing.strength) + forcing.load_gain.shape[1]
+        # Coloured sources in the latest block of steps. The next block begins somewhere in it.
+        self._times, self._values = np.array([origin]), self._random(origin, 0).standard_normal((1, self.sources))
+
+    def impulses(self, times: Floats) -> Floats:
+        """The integrals (step, source) of coloured sources between `times`."""
+        values, impulses = self._random(times[0], 1).standard_normal((2, len(times), self.sources))
+        values[0] = self._values[np.abs(self._times - times[0]).argmin()]
+        for k, step in enumerate(np.diff(times), 1):
+            kept, fresh, mean, spread = coloured_step(step, self.forcing.correlation_time)
+            values[k] = kept * values[k - 1] + fresh * values[k]
+            impulses[k] = mean * (values[k - 1] + values[k]) + spread * impulses[k]
+        self._times, self._values = times, values
+        return impulses[1:]
+
+    def _random(self, time: float, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream, int(np.float64(time).view(np.uint64))])
 
 
 def noisy_steps(stage: Stage, state: Floats, noise: Noise) -> Iterator[Steps]:
     """Blocks of steps from `state` at the start of the stage to its end."""
     length, layout = block_length(stage, 4096), stage.system.layout
-    gain = stage.system.power_gain() * (noise.strength * stage.conditions[0].in_service)[layout.node]
-    key = np.random.SeedSequence(noise.seed).generate_state(2)
     time, longest, halvings = stage.start, noise.step / _parts(stage, noise), 0
     while time < stage.end:
         step = longest / 2**halvings
@@ -41,12 +60,7 @@ def noisy_steps(stage: Stage, state: Floats, noise: Noise) -> Iterator[Steps]:
         stops = noise.origin + step * (done + 1 + np.arange(length))
         times = np.append(time, np.where(stops > stage.end - margin, stage.end, stops))
         count = min(length, int(np.searchsorted(times, stage.end)))
-        # Each step draws by its own time, so a continued run never repeats the noise of the one before.
-        labels = times[:-1].view(np.uint32).reshape(-1, 2)
-        bounds = np.array([stage.start, stage.end])
-        (path,) = run_block(
-            _build, stage, (length, layout.nodes), state, gain, layout.node, bounds, times, labels, key, np.int64(count)
-        )
+        path = _path(stage, state, noise, times, count)
         if not np.isfinite(path[: count + 1]).all() or halvings > _MOST_HALVINGS:
             raise SolverError(
                 f"the noisy run blew up after time {time:g}. Tighten the tolerance, and check {stage.system.suspects}."
@@ -62,8 +76,22 @@ def noisy_steps(stage: Stage, state: Floats, noise: Noise) -> Iterator[Steps]:
             yield steps
 
 
+def _path(stage: Stage, state: Floats, noise: Noise, times: Floats, count: int) -> Floats:
+    """The states at `times`, of which only those of the first `count` steps are computed."""
+    forcing, node, length = noise.forcing, stage.system.layout.node, len(times) - 1
+    running = stage.conditions[0].in_service[node]
+    gains = (stage.system.power_gain() * forcing.strength[node] * running, forcing.load_gain * running[:, None])
+    if forcing.correlation_time:
+        draws: object = np.pad(noise.impulses(times[: count + 1]), [(0, length - count), (0, 0)])
+    else:
+        # Each step draws by its own time, so a continued run never repeats the noise of the one before.
+        draws = (times[:-1].view(np.uint32).reshape(-1, 2), np.random.SeedSequence(noise.seed).generate_state(2))
+    static, bounds = (length, noise.sources, forcing.correlation_time > 0), np.array([stage.start, stage.end])
+    return run_block(_build, stage, static, state, gains, node, bounds, times, draws, np.int64(count))[0]
+
+
 def _parts(stage: Stage, noise: Noise) -> int:
-    """Into how many parts to cut a step h. The method makes a swing of frequency ω grow at the rate h³ω⁴/8.
+    """Into how many parts to cut a step h. Either method makes a swing of frequency ω grow at the rate h³ω⁴/8.
 
     That must be small beside the swing's own decay, or else too slow to show by the end.
     """
@@ -85,37 +113,50 @@ def _turns(stage: Stage, theta: Floats) -> Floats:
     return np.abs(pace[:, lines.start[closed]] - pace[:, lines.end[closed]]).max(axis=1, initial=0.0)
 
 
-def _build(equations: Equations, length: int, nodes: int) -> Program:
+def _build(equations: Equations, length: int, sources: int, coloured: bool) -> Program:
     import diffrax
     import jax
     import jax.numpy as jnp
 
+    def driven(gains: tuple[Array, Array], node: Array, impulse: Array) -> Array:
+        gain, load_gain = gains
+        return gain * impulse[node] + load_gain @ impulse[sources - load_gain.shape[1] :]
+
     class NoiseTerm(diffrax.AbstractTerm):
-        gain: Array
+        gains: tuple[Array, Array]
         node: Array
         path: diffrax.UnsafeBrownianPath
 
-        def vf(self, time: Any, state: Array, args: None) -> Array:
-            return self.gain
+        def vf(self, time: Any, state: Array, args: None) -> tuple[Array, Array]:
+            return self.gains
 
         def contr(self, t0: Any, t1: Any, **options: Any) -> Any:
             return self.path.evaluate(t0, t1, **options)
 
-        def prod(self, gain: Array, increment: Array) -> Array:
-            return gain * increment[self.node]
+        def prod(self, gains: tuple[Array, Array], increment: Array) -> Array:
+            return driven(gains, self.node, increment)
 
     solver = diffrax.ShARK()
 
-    def advance(parameters: tuple[object, ...], state: Array, *arrays: jax.Array) -> tuple[Array]:
-        gain, node, bounds, times, labels, key, count = arrays
-        drift = diffrax.ODETerm(vector_field(equations, parameters, *bounds))
-        root = jax.random.wrap_key_data(key, impl="threefry2x32")
+    def advance(parameters: tuple[object, ...], state: Array, *arrays: Any) -> tuple[Array]:
+        gains, node, bounds, times, draws, count = arrays
+        field = vector_field(equations, parameters, *bounds)
+
+        def shark(k: Array, state: Array) -> Array:
+            labels, key = draws
+            root = jax.random.wrap_key_data(key, impl="threefry2x32")
+            own = jax.random.fold_in(jax.random.fold_in(root, labels[k, 0]), labels[k, 1])
+            brownian = diffrax.UnsafeBrownianPath((sources,), own, levy_area=diffrax.SpaceTimeLevyArea)
+            terms: Any = diffrax.MultiTerm(diffrax.ODETerm(field), NoiseTerm(gains, node, brownian))
+            return solver.step(terms, times[k], times[k + 1], state, None, None, False)[0]
+
+        def heun(k: Array, state: Array) -> Array:
+            size, slope = times[k + 1] - times[k], field(times[k], state, None)
+            ahead = state + size * slope + driven(gains, node, draws[k])
+            return ahead + size / 2 * (field(times[k + 1], ahead, None) - slope)
 
         def step(k: Array, path: jax.Array) -> jax.Array:
-            own = jax.random.fold_in(jax.random.fold_in(root, labels[k, 0]), labels[k, 1])
-            brownian = diffrax.UnsafeBrownianPath((nodes,), own, levy_area=diffrax.SpaceTimeLevyArea)
-            terms: Any = diffrax.MultiTerm(drift, NoiseTerm(gain, node, brownian))
-            return path.at[k + 1].set(solver.step(terms, times[k], times[k + 1], path[k], None, None, False)[0])
+            return path.at[k + 1].set((heun if coloured else shark)(k, path[k]))
 
         return (jax.lax.fori_loop(0, count, step, jnp.zeros((length + 1, *state.shape)).at[0].set(state)),)
 

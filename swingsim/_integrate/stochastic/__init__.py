@@ -1,0 +1,1 @@
+"""Noise on the powers, and many noisy runs at once on the kernel."""
