@@ -21,6 +21,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
+from swingsim._base.digest import digest
+
 MAX_DISK_BYTES = 256 * 2**20
 _MAX_IN_MEMORY = 128
 _SUFFIX = ".program"
@@ -77,10 +79,10 @@ def compiled(build: Callable[..., Program], static: tuple[object, ...], argument
 
 
 def kept_on_disk(key: object, make: Callable[[], T], dump: Callable[[T], bytes], load: Callable[[bytes], T]) -> T:
-    """``make()``, or what it gave before under a `key` of the same repr. Nothing is kept under None."""
+    """``make()``, or what it gave before under a `key` of the same content. Nothing is kept under None."""
     if key is None or (folder := cache_folder()) is None:
         return make()
-    path = folder / (hashlib.sha256(repr(key).encode()).hexdigest() + _SUFFIX)
+    path = folder / (digest(key) + _SUFFIX)
     with contextlib.suppress(Exception):
         if (content := _read(path)) is not None:
             return load(content)

@@ -1,13 +1,19 @@
 """Run JAX in double precision without touching the caller's settings."""
 
 import functools
+import os
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import ParamSpec, TypeVar
 
+from swingsim._base.errors import SolverError
+
 P = ParamSpec("P")
 R = TypeVar("R")
+
+# The process that first ran JAX. A child made by fork inherits this, but not the threads that JAX waits for.
+_first_process = functools.cache(os.getpid)
 
 
 def in_float64(function: Callable[P, R]) -> Callable[P, R]:
@@ -15,6 +21,11 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        if os.getpid() != _first_process():
+            raise SolverError(
+                "this process was forked from one that had run JAX, where JAX would hang. Start workers with the "
+                'spawn method, as in multiprocessing.get_context("spawn"), or use the workers argument of the study.'
+            )
         import jax
 
         with jax.enable_x64(True):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints, generic_vector, namespace
+from swingsim._base.digest import equations_digest, same_equations
 from swingsim._base.errors import InputError, listing, suggestion
 from swingsim._base.jax_setup import in_float64
 from swingsim._network.node_model import NodeModel, Variable
@@ -39,14 +40,15 @@ class TracedModel:
         self.voltage: Callable[[Array], Array] = jax.vmap(lambda inputs: voltage(inputs)[0], 1)
         self.rates: Callable[[Array, Array], Array] = jax.vmap(lambda *given: rates(*given)[0], (1, 0), 1)
         self._both = jax.jit(lambda inputs, current: (self.voltage(inputs), self.rates(inputs, current)))
-        self.identity = (self.name, *self.states, *map(str, traces), self.fingerprint().tobytes())
-        self.identity += tuple(np.asarray(constant).tobytes() for trace in traces for constant in trace.consts)
+        declared = [(name, state.default, state.scale) for name, state in self.states.items()], self._inputs
+        self.equations = equations_digest(*traces, declared)
+        self.identity = (self.name, self.equations)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _retrace, (self.model, self.fingerprint())
+        return _retrace, (self.model, self.equations)
 
     def fingerprint(self) -> Floats:
-        """Values at fixed points, by which a stored result recognises the model that made it."""
+        """Values at fixed points, by which a result recognises its model where `equations` cannot be compared."""
         points = 1 + generic_vector(8 * len(self._inputs)).reshape(-1, 8) / 2
         voltage, rates = self._evaluate(points)
         return np.concatenate([voltage.real, voltage.imag, rates.ravel()])
@@ -185,8 +187,8 @@ def _group(model: NodeModel, members: Ints, topology: Topology) -> NodeGroup:
     return NodeGroup(traced, members, np.reshape(values, (len(values), len(topology.names)))[:, members])
 
 
-def _retrace(model: NodeModel, fingerprint: Floats) -> TracedModel:
+def _retrace(model: NodeModel, equations: str) -> TracedModel:
     traced = TracedModel(model)
-    if not np.allclose(traced.fingerprint(), fingerprint, rtol=1e-12, atol=1e-13, equal_nan=True):
+    if same_equations(traced.equations, equations) is False:
         raise InputError(f"the node model {traced.name} has changed since the network was made. Make it again.")
     return traced

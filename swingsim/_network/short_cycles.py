@@ -10,17 +10,21 @@ loop is closed once and later cycles run beside it, not around it again.
 # mypy: disable-error-code="attr-defined"
 
 import os
+import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from swingsim._base.arrays import Ints
-from swingsim._base.compile_cache import cache_folder
+from swingsim._base.compile_cache import cache_folder, environment, kept_on_disk
 
 # From either size on, loading the compiled code costs less than it saves. Compiling it anew pays only much later.
 COMPILED_NODES, COMPILED_EDGES = 4000, 100_000
+
+_Close = Callable[[Ints, Ints], tuple[list[int], list[int]]]
 
 
 def spanning_tree(size: int, edges: Ints, root: int) -> tuple[Ints, Ints]:
@@ -50,22 +54,33 @@ def short_cycles(size: int, edges: Ints, root: int) -> list[list[int]]:
 
 
 @cache
-def _compiled() -> Callable[[Ints, Ints], tuple[list[int], list[int]]]:
+def _compiled() -> _Close:
+    """The files of numba's own cache have no checksum, so they are kept together as one entry of ours."""
     import numba
     from numba.core import config
 
-    theirs, folder = config.CACHE_DIR, cache_folder()
-    with suppress(OSError, RuntimeError):
-        if folder is not None:
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            # Loading runs the cached code, so only a folder that nobody else can write is trusted.
-            if not hasattr(os, "getuid") or (folder.stat().st_uid == os.getuid() and not folder.stat().st_mode & 0o22):
-                config.CACHE_DIR = str(folder)
-                try:
-                    return numba.njit(cache=True)(_close_cycles)
-                finally:
-                    config.CACHE_DIR = theirs
-    return numba.njit(_close_cycles)
+    def build() -> _Close:
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            return numba.njit("(int64[:, :], int64[:])", cache=True)(_close_cycles)
+        finally:
+            config.CACHE_DIR = theirs
+
+    def dump(_: _Close) -> bytes:
+        return pickle.dumps({file.relative_to(folder): file.read_bytes() for file in folder.rglob("*.nb[ic]")})
+
+    def load(content: bytes) -> _Close:
+        for name, data in pickle.loads(content).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+        return build()
+
+    here, switches = Path(__file__), sorted(pair for pair in os.environ.items() if pair[0].startswith("NUMBA_"))
+    setting = environment(here.parent, ("numba", "llvmlite", "numpy"))
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        # numba knows its files by the place and the time of the source.
+        return kept_on_disk(setting and (str(here), here.stat().st_mtime, switches, setting), build, dump, load)
 
 
 def _close_cycles(edges: Ints, places: Ints) -> tuple[list[int], list[int]]:

@@ -3,25 +3,26 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-
-import numpy as np
-import xarray as xr
+from functools import partial
 
 from swingsim._attractors.outcomes import Tally, empty_tally
-from swingsim._base.errors import warn
-from swingsim._io.output import atomically, require_output
+from swingsim._io.output import require_output
 from swingsim._network.network import Network
 from swingsim._results.dataset.outcomes import tally_dataset, tally_of
-from swingsim._results.storage.files import load
-from swingsim._results.storage.journal import Journal, journal
-from swingsim._results.storage.netcdf import write_netcdf
+from swingsim._results.storage.block_store import BlockStore
+from swingsim._results.storage.early_identity import compare_basins
+from swingsim._results.storage.identity import identity_of, network_digests
+from swingsim._results.storage.journal import journal
 
 
 @contextmanager
-def basin_store(path: object, network: Network, identity: Mapping[str, object], resume: bool) -> Iterator["BasinStore"]:
-    """Open the store for one run. `identity` holds all that decides a label, and must match where the study resumes."""
+def basin_store(path: object, network: Network, settings: Mapping[str, object], resume: bool) -> Iterator["BasinStore"]:
+    """Open the store for one run. `settings` are all else that decides a label, and must match to resume."""
+    settings = {key: value for key, value in settings.items() if key != "the network"}
+    identity = identity_of([network_digests(network, cycles=True)], settings)
+    identity = identity._replace(compare_early=partial(compare_basins, network, settings))
     with journal(path, "basins", identity, resume) as opened:
-        yield BasinStore(opened, network)
+        yield BasinStore(BlockStore(opened), network)
 
 
 def stored_setting(path: object, key: str) -> object:
@@ -34,31 +35,15 @@ def stored_setting(path: object, key: str) -> object:
 
 
 class BasinStore:
-    def __init__(self, opened: Journal, network: Network) -> None:
-        self._journal, self._network, self.finish = opened, network, opened.finish
-        if opened.complete:
-            self.keep(tally_of(network, load(opened.path)))
-        self.tally = self._read_journal()  # what the store held when it was opened
+    def __init__(self, blocks: BlockStore, network: Network) -> None:
+        self._blocks, self._network, self.finish = blocks, network, blocks.finish
+        if blocks.result is not None:
+            self.keep(tally_of(network, blocks.result))
+        self.tally: Tally | None = None  # what the store held when it was opened
+        if parts := [part for *_, part in blocks.blocks(partial(tally_of, network))]:
+            self.tally = empty_tally(0, parts[-1].stop, parts[0].survived is not None)
+            for part in parts:
+                self.tally.absorb(part)
 
     def keep(self, part: Tally) -> None:
-        dataset = tally_dataset(self._network, part)
-        with self._journal.writing(), atomically(self._journal.folder / f"{part.start}-{part.stop}.nc") as draft:
-            write_netcdf(dataset, draft)
-
-    def _read_journal(self) -> Tally | None:
-        """Longer parts go first, so that blocks which an earlier result has absorbed are not counted again."""
-        spans = {file: tuple(map(int, file.stem.split("-"))) for file in self._journal.folder.glob("[0-9]*-[0-9]*.nc")}
-        total = None
-        for file, (start, stop) in sorted(spans.items(), key=lambda entry: (entry[1][0], -entry[1][1])):
-            if total is not None and np.any(total.label[start:stop] >= 0):
-                continue
-            try:
-                part = tally_of(self._network, xr.load_dataset(file, engine="h5netcdf"), start)
-            except (OSError, ValueError, KeyError):
-                warn(f"{file} is damaged, so its samples are computed again.")
-                file.unlink()
-                continue
-            if total is None:
-                total = empty_tally(0, max(stop for _, stop in spans.values()), part.survived is not None)
-            total.absorb(part)
-        return total
+        self._blocks.keep(part.start, part.stop, tally_dataset(self._network, part))

@@ -76,6 +76,11 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """
     source = as_path(path, "path must be the path of a result")
     if not source.exists():
+        if (unfinished := unfinished_trajectory(source)).exists():
+            raise InputError(
+                f"{source}: this run is still going, or was killed. Its trajectory so far is in {unfinished}, which "
+                "xarray.open_zarr opens."
+            )
         raise missing_file(source)
     if format_of(source).holds == "grid":
         raise wrong_format(source, "a saved result")
@@ -101,6 +106,12 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     for version in range(result.attrs["format_version"], FORMAT_VERSION):
         result = MIGRATIONS[version](result).assign_attrs(format_version=version + 1)
     return result
+
+
+def unfinished_trajectory(path: Path) -> Path:
+    """Where a run keeps its trajectory until it ends."""
+    target = path.resolve()
+    return target.with_name(f"{target.name}.unfinished")
 
 
 def require_writable(path: str | os.PathLike[str], force: bool) -> Path:
@@ -165,7 +176,7 @@ def _require_readable(attributes: Mapping[str, object], path: Path) -> None:
     if not attributes.get("complete", 1):
         raise InputError(
             f"{path}: this study is not finished, so it has no result yet. If it is no longer running, run it again: "
-            "with --resume to continue a basin study or a sweep, or with --force to start afresh."
+            "with --resume to continue it, or with --force to start afresh."
         )
     version = attributes.get("format_version")
     if "study" not in attributes or not isinstance(version, int | np.integer):

@@ -8,16 +8,17 @@ finished work.
 import errno
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
-from swingsim._base.errors import InputError, listing
+from swingsim._base.errors import InputError, listing, warn
 from swingsim._io.output import atomically, is_store, require_output
-from swingsim._results.dataset.attributes import FORMAT_VERSION
+from swingsim._results.dataset.attributes import FORMAT_VERSION, warnings_of
 from swingsim._results.storage.files import write_zarr
+from swingsim._results.storage.identity import Identity
 from swingsim._results.storage.lock import locked
 
 _GROUP = json.dumps({"zarr_format": 2})
@@ -25,18 +26,19 @@ _ROOT_FILES = (".zgroup", ".zattrs", "journal")
 
 
 @contextmanager
-def journal(path: object, study: str, identity: Mapping[str, object], resume: bool) -> Iterator["Journal"]:
+def journal(path: object, study: str, identity: Identity, resume: bool) -> Iterator["Journal"]:
     """Open the store for one run. `identity` holds all that decides the result, and must match where it resumes."""
     target = require_output(path, resume, (".zarr",))
     with locked(target):
         if resume and not is_store(target):
             raise InputError(f"{target}: there is no such store to continue. Leave out resume to start one.")
-        yield Journal(target, study, json.loads(json.dumps(identity, default=lambda value: value.tolist())), resume)
+        yield Journal(target, study, identity, resume)
 
 
 class Journal:
-    def __init__(self, path: Path, study: str, identity: dict[str, object], resume: bool) -> None:
+    def __init__(self, path: Path, study: str, identity: Identity, resume: bool) -> None:
         self.path, self.folder, self._study, self._identity = path, path / "journal", study, identity
+        self._warnings: list[str] = []  # on what may have changed since the store was begun
         # Whether the root held a whole result when the store was opened.
         self.complete = resume and self._resumed()
         if not resume:
@@ -55,13 +57,14 @@ class Journal:
             yield
         except OSError as error:
             remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
-            parts = "samples" if self._study == "basins" else "points"
+            parts = {"basins": "samples", "sweep": "points"}.get(self._study, "cases")
             advice = f". The finished {parts} are kept. {remedy}, and continue with --resume (resume=True)"
             cause = f"{error.strerror or error}{advice * is_store(self.path)}"
             raise OSError(error.errno, cause, str(self.path)) from None
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
-        result = result.assign_attrs(identity=json.dumps(self._identity))
+        warnings = json.dumps([*self._warnings, *warnings_of(result)])
+        result = result.assign_attrs(identity=self._identity.text(self._warnings), warnings=warnings)
         with self.writing():
             self._put_in_root(result)
         return result
@@ -71,16 +74,17 @@ class Journal:
             attributes = json.loads((self.path / ".zattrs").read_text(encoding="utf-8"))
             theirs = json.loads(attributes["identity"])
         except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.path}: no basin study or sweep wrote this store as it ran, so it cannot be resumed."
-            ) from None
+            raise InputError(f"{self.path}: no study wrote this store as it ran, so it cannot be resumed.") from None
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(f"{self.path}: a newer swingsim wrote this store. Upgrade to continue it.")
-        if changed := [key for key, value in self._identity.items() if theirs.get(key) != value]:
-            details = listing(_difference(key, theirs.get(key), self._identity[key]) for key in changed)
+        differences, self._warnings = self._identity.compare(theirs)
+        if differences:
             raise InputError(
-                f"{self.path}: the store was made from other settings: {details}. Restore them, or use a new store."
+                f"{self.path}: the store was made from other settings: {listing(differences)}. "
+                "Restore them, or use a new store."
             )
+        for sentence in self._warnings:
+            warn(sentence)
         return bool(attributes.get("complete", 1))
 
     def _put_in_root(self, result: xr.Dataset) -> None:
@@ -100,14 +104,10 @@ class Journal:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _unfinished(self) -> str:
-        identity = json.dumps(self._identity)
+        identity = self._identity.text(self._warnings)
         return json.dumps({"study": self._study, "format_version": FORMAT_VERSION, "complete": 0, "identity": identity})
 
 
 def _write_text(path: Path, text: str) -> None:
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8")
-
-
-def _difference(key: str, theirs: object, ours: object) -> str:
-    return f"{key} differs" if key.startswith("the ") else f"{key} was {theirs}, and is {ours}"

@@ -7,7 +7,7 @@ import json
 import math
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -20,11 +20,12 @@ from swingsim._base.errors import InputError, SolverError, warn
 from swingsim._io.output import atomically
 from swingsim._results.dataset.sweep_join import Allocate, PointResult
 from swingsim._results.storage.files import load
+from swingsim._results.storage.identity import Identity
 from swingsim._results.storage.journal import Journal, journal
 
 
 @contextmanager
-def sweep_store(path: object, identity: Mapping[str, object], resume: bool) -> Iterator["SweepStore"]:
+def sweep_store(path: object, identity: Identity, resume: bool) -> Iterator["SweepStore"]:
     with journal(path, "sweep", identity, resume) as opened:
         store = SweepStore(opened)
         try:

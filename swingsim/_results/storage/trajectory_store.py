@@ -1,12 +1,15 @@
 """A trajectory that goes to a Zarr store as it is computed."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
-from swingsim._io.output import atomically
+from swingsim._base.errors import InputError, warn
+from swingsim._io.output import atomically, is_store
+from swingsim._results.storage.files import unfinished_trajectory
 from swingsim._results.storage.integrity import record_checksums
 from swingsim._results.storage.lock import locked
 
@@ -36,9 +39,19 @@ class TrajectoryStore:
 
 @contextmanager
 def trajectory_store(path: Path) -> Iterator[TrajectoryStore]:
-    """A store under a hidden name, which becomes `path` when the run has succeeded."""
+    """A store that becomes `path` when the run has succeeded. A run that is killed leaves it in plain sight."""
+    unfinished = unfinished_trajectory(path)
     with locked(path), atomically(path) as draft:
-        yield TrajectoryStore(draft)
+        if is_store(unfinished):
+            warn(f"Removed {unfinished}, which a killed run had left.")
+            shutil.rmtree(unfinished)
+        elif unfinished.exists():
+            raise InputError(f"{unfinished}: this is in the way of the run, and is not a Zarr store. Move it.")
+        try:
+            yield TrajectoryStore(unfinished)
+            unfinished.rename(draft)
+        finally:
+            shutil.rmtree(unfinished, ignore_errors=True)
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,0 +1,113 @@
+"""What the stores of swingsim 0.1 hold to recognise their study, so that they still resume.
+
+The formulas are frozen. They miss some things, which the warnings name.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swingsim._base.errors import listing
+from swingsim._grid.dynamics.model import GridNetwork
+from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
+from swingsim._results.dataset.network import network_variables
+from swingsim._results.dataset.sweep import NETWORK
+from swingsim._results.storage.identity import Comparison, Entries, as_json, compare
+
+_VARIABLES = (
+    r"node(_(power|inertia|damping|fixed|theta|x|y|model|model_fingerprint|model_parameter_.*))?"
+    r"|line_(from|to|circuit|(coupling|frustration)(_back)?)|cycle_(length|nodes)|coupling_fingerprint"
+)
+
+
+def compare_basins(network: Network, settings: Mapping[str, object], stored: Entries) -> Comparison:
+    values, names = parameters_of(network), np.array(network.nodes)
+    arrays = [values.source, values.target, values.coupling, values.frustration]
+    arrays += [values.power, values.inertia, values.damping, values.fixed, network.theta]
+    arrays += [np.round(law_of(network).fingerprint(), 9) + 0.0, names, *basis_of(network).steps]
+    for model, members, own in groups_of(network):
+        arrays += [np.round(model.fingerprint(), 9) + 0.0, members, own]
+    unchecked = _probed(network)
+    if isinstance(network, GridNetwork) and network.model == "detailed":
+        unchecked.append("the grid with its DYR records and load models")
+    return _compare(stored, {**settings, "the network": arrays_digest(arrays)}, unchecked)
+
+
+def compare_sweep(
+    study: Callable[..., xr.Dataset],
+    networks: Iterable[Network],
+    axes: Mapping[str, xr.Variable],
+    options: Mapping[str, object],
+    stored: Entries,
+) -> Comparison:
+    digests, unchecked = [], []
+    for network in networks:
+        # A grid counted by all its variables, down to the words of its notes, which cannot be made again.
+        unchecked += ["the grid"] if isinstance(network, GridNetwork) else _probed(network)
+        variables = network_variables(network, cycles=False)
+        digests.append(
+            _text(variables.drop_vars([k for k in variables.variables if not re.fullmatch(_VARIABLES, str(k))]))
+        )
+    given = {name: text for name, value in options.items() if value is not None and (text := _text(value)) != "[]"}
+    values: Entries = {"study": _text(study), "the list of swept parameters": list(axes)}
+    values |= {} if "the grid" in unchecked else {"the list of networks": _sha("".join(digests))}
+    for name, axis in axes.items():
+        values[f"the list of {'labels' if name == NETWORK else f'values of {name}'}"] = _sha(_text(axis.values))
+    for name, text in given.items():
+        if name == "events":
+            unchecked.append("the events")
+        else:
+            values |= {name: text} if len(text) < 60 else {f"the option {name}": _sha(text)}
+    if not getattr(study, "__module__", "").startswith("swingsim."):
+        unchecked.append("the study function")
+    return _compare(stored, values | {"the choice of options": sorted(given)}, unchecked)
+
+
+def arrays_digest(arrays: Iterable[np.ndarray]) -> str:
+    return _sha(b"".join(hashlib.sha256(array.tobytes()).digest() for array in arrays))
+
+
+def _compare(stored: Entries, given: Entries, unchecked: list[str]) -> Comparison:
+    differences, _ = compare({key: stored.get(key) for key in given}, as_json(given))
+    warning = (
+        f"The store was begun by a version that did not record these in full: {listing(dict.fromkeys(unchecked))}. "
+        "If you have changed any of them since, the result mixes two studies."
+    )
+    return differences, [warning] * bool(unchecked)
+
+
+def _probed(network: Network) -> list[str]:
+    own = {"the coupling function": network.coupling_function, "the node models": network.node_model}
+    return [name for name, value in own.items() if value is not None]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, xr.Dataset):
+        names = sorted(map(str, value.variables))
+        return _sha(b"".join(name.encode() + np.ascontiguousarray(value.variables[name]).tobytes() for name in names))
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return _sha(value.to_csv())
+    if isinstance(value, np.ndarray | np.generic | xr.DataArray):
+        return _text(np.asarray(value).tolist())
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(sorted(f"{key}: {_text(entry)}" for key, entry in value.items())) + "}"
+    if isinstance(value, list | tuple | range):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, str | Path) and os.path.isfile(value):  # noqa: PTH113  (it never raises)
+        return _sha(Path(value).read_bytes())
+    if isinstance(value, partial):
+        return _text([value.func, value.args, value.keywords])
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return getattr(value, "__qualname__", type(value).__name__) if callable(value) else str(value)
+
+
+def _sha(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
