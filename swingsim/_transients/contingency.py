@@ -2,14 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, SolverError
-from swingsim._base.progress import progress
 from swingsim._events.events import Event
 from swingsim._events.schedule import Schedule
 from swingsim._events.switchboard import Switchboard
@@ -63,12 +61,14 @@ def failed_contingency(board: Switchboard, error: SolverError) -> ContingencyRes
     return ContingencyResult(FAILED, np.zeros(len(board.network.nodes), bool), warnings=(f"No verdict: {error}",))
 
 
-def in_threads(title: str, run: Callable[[_Case], _Result], cases: Sequence[_Case], workers: int) -> list[_Result]:
+def run_together(
+    run: Callable[[_Case], _Result], cases: Sequence[_Case], tick: Callable[[float], None]
+) -> list[_Result]:
+    """The result of each case, in order and on one thread. `tick` counts the finished ones."""
     results = []
-    with progress(title, len(cases)) as advance, ThreadPoolExecutor(workers) as pool:
-        for result in (map if workers == 1 else pool.map)(run, cases):
-            results.append(result)
-            advance(1)
+    for case in cases:
+        results.append(run(case))
+        tick(1)
     return results
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any, TypeGuard
 
 from swingsim._base.errors import InputError
 from swingsim._events.events import BusFault, LineFault, LineTrip
@@ -19,9 +20,7 @@ def listed_buses(board: Switchboard, bus: object) -> list[str] | None:
     """None for one bus, which may be called "all"."""
     if is_all(bus) and "all" not in board.buses():
         return board.buses()
-    if isinstance(bus, str) or not isinstance(bus, Iterable) or getattr(bus, "ndim", 1) == 0:
-        return None
-    return [node_name(own) for own in bus]
+    return [node_name(own) for own in bus] if _is_list(bus) else None
 
 
 def cleared_faults(
@@ -35,24 +34,39 @@ def cleared_faults(
         if (row := _row(board, bus)) in rows:
             raise InputError(f"bus {bus} is listed twice.")
         rows[row] = board.bus_name(row)
-    pairs: list[tuple[str, LineName | None]]
+    pairs: list[tuple[str, tuple[LineName, ...]]]
     if is_all(trip):
-        pairs = [(rows[row], line) for row, line in _line_ends(board, inside=0 < position < 1) if row in rows]
+        pairs = [(rows[row], (line,)) for row, line in _line_ends(board, inside=0 < position < 1) if row in rows]
     else:
-        line = None if trip is None else line_of("trip", trip)
-        if line:
-            place_of("trip", board, LineTrip(line[0], line[1], circuit=line[2], time=0.0))
-        pairs = [(bus, line) for bus in rows.values()]
+        lines = () if trip is None else _tripped_lines(board, trip)
+        pairs = [(bus, lines) for bus in rows.values()]
     if not pairs:
         raise InputError("there is no fault to try: no bus was given, or only transformers end there.")
     cases = []
-    for bus, line in pairs:
+    for bus, lines in pairs:
         on_line = position or is_all(trip)
-        fault = _on_line(board, bus, line, position, values) if line and on_line else BusFault(bus, **values)
+        fault = _on_line(board, bus, lines[0], position, values) if on_line else BusFault(bus, **values)
         place_of("position", board, replace(fault, resistance=0.0, reactance=0.0))
         place_of("resistance" if fault.resistance else "reactance", board, fault)
-        cases.append(ClearedFault(bus, fault, line))
+        cases.append(ClearedFault(bus, fault, lines))
     return cases
+
+
+def _tripped_lines(board: Switchboard, trip: object) -> tuple[LineName, ...]:
+    """From one line, or from a list of them."""
+    entries = list(trip) if _is_list(trip) else []
+    named = {f"trip[{index}]": line for index, line in enumerate(entries)}
+    lines: dict[int, LineName] = {}
+    for argument, given in (named if any(map(_is_list, entries)) else {"trip": trip}).items():
+        start, end, circuit = line = line_of(argument, given)
+        if (place := place_of(argument, board, LineTrip(start, end, circuit=circuit, time=0.0))) in lines:
+            raise InputError(f"{argument}: line {start}–{end} is listed twice.")
+        lines[place] = line
+    return tuple(lines.values())
+
+
+def _is_list(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
 def _row(board: Switchboard, bus: str) -> int:

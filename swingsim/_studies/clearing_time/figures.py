@@ -141,8 +141,8 @@ def _mark_run(axes: "Axes", result: xr.Dataset, side: str, measures: Measures) -
 
 
 def _subject(result: xr.Dataset, measures: Measures) -> str:
-    place, line = fault_text(result, "bus " if measures.is_grid else "node ")
-    return f"Fault {place}" + f", cleared by opening line {line}" * bool(line)
+    place, lines = fault_text(result, "bus " if measures.is_grid else "node ")
+    return f"Fault {place}" + f", cleared by opening {lines}" * bool(lines)
 
 
 def _headline(result: xr.Dataset, measures: Measures) -> str:

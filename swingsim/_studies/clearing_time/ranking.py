@@ -2,14 +2,17 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import SolverError
+from swingsim._base.progress import progress
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.case.checks import note_on
 from swingsim._results.dataset.variables import text_variable, variable
+from swingsim._sampling.workers import Advance, Span, open_workers
 from swingsim._studies.clearing_time.search import (
     LATE,
     SECOND_BOUNDARY,
@@ -20,37 +23,45 @@ from swingsim._studies.clearing_time.search import (
     bracket_of,
     search_warnings,
 )
-from swingsim._transients.contingency import FAILED, in_threads
+from swingsim._transients.contingency import FAILED, run_together
 
 Variables = dict[str, xr.Variable]
+_BLOCK = 64
 
 
 def ranked_variables(
     board: Switchboard,
     cases: list[ClearedFault],
-    search: Callable[[Switchboard, ClearedFault], Trials],
+    search: Callable[[Switchboard, ClearedFault, Advance], Trials],
     t_end: float,
     workers: int,
 ) -> tuple[Variables, list[str]]:
     """The variables along ``contingency``, and the warnings. A search that failed ranks first."""
 
-    def searched(case: ClearedFault) -> tuple[float, Variables]:
+    def searched(tick: Advance, index: int) -> tuple[float, int, Variables]:
+        case = cases[index]
         try:
             # A switchboard remembers its last few conditions, so each search gets its own.
-            trials = search(copy.copy(board), case)
+            trials = search(copy.copy(board), case, lambda runs: tick(0))
             own, remarks = boundary_variables(board.network, trials), search_warnings(trials, case.fault.time, t_end)
         except SolverError as error:
             trials, remarks = {}, [f"No clearing time: {error}"]
             own = boundary_variables(board.network, trials)
             own["status"] = text_variable((), FAILED, own["status"].attrs["long_name"])
-        return float(np.nan_to_num(bracket_of(trials)[0], nan=-1.0 if trials else -2.0)), own | {
+        return float(np.nan_to_num(bracket_of(trials)[0], nan=-1.0 if trials else -2.0)), index, own | {
             "contingency": text_variable((), str(case), "the fault in words"),
             "fault_bus": text_variable((), case.bus, "bus at the fault, or from which its position counts"),
             "runs": variable((), len(trials), "number of runs"),
             "remark": text_variable((), " ".join(dict.fromkeys(remarks)), "what else to know of the search"),
         }
 
-    rows = [row for _, row in sorted(in_threads("Clearing times", searched, cases, workers), key=lambda pair: pair[0])]
+    def block(span: Span, tick: Advance) -> list[tuple[float, int, Variables]]:
+        return run_together(partial(searched, tick), range(*span), tick)
+
+    found: list[tuple[float, int, Variables]] = []
+    with open_workers(workers, None) as team, progress("Clearing times", len(cases)) as advance:
+        team.in_blocks(lambda span: partial(block, span), [(0, len(cases))], _BLOCK, found.extend, advance)
+    rows = [row for *_, row in sorted(found)]
     variables = {name: xr.Variable.concat([row[name] for row in rows], "contingency") for name in rows[0]}
     variables["rank"] = variable("contingency", np.arange(1, len(rows) + 1), "place from the shortest time up")
     return variables, _warnings(variables["contingency"].values, variables["remark"].values)

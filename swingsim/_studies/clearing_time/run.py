@@ -1,6 +1,6 @@
 """The critical clearing time of a fault."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Literal
@@ -42,7 +42,7 @@ def clearing_time(
     network: Network,
     *,
     bus: Name | Iterable[Name],
-    trip: Literal["all"] | Line | None = None,
+    trip: Literal["all"] | Line | Sequence[Line] | None = None,
     position: float = 0.0,
     time: float = 0.0,
     reactance: float = 0.0,
@@ -61,9 +61,9 @@ def clearing_time(
     Args:
         network: A model of a grid, or any network.
         bus: Where the fault is. A list of buses, or ``"all"``, gives a clearing time for each.
-        trip: The line that opens to clear it: two buses, and a circuit where there are several. With ``"all"``, each
-            line at the bus is opened in turn.
-        position: Moves the fault from `bus` along the line that trips, by this share of its length.
+        trip: The line that opens to clear it: two buses, and a circuit where there are several. The lines of a list
+            open together. With ``"all"``, each line at the bus is opened in turn.
+        position: Moves the fault from `bus` along the first line that trips, by this share of its length.
         time: When the fault begins.
         reactance: That of the fault, in per unit. By default it is bolted.
         resistance: Likewise.
@@ -122,7 +122,7 @@ def clearing_time(
         variables, doubts = ranked_variables(board, cases, trials_of, t_end, workers)
     settings = {
         "bus": str(bus) if buses is None or is_all(bus) else buses,
-        "trip": "all" if is_all(trip) else cases[0].trip,
+        "trip": "all" if is_all(trip) else lines[0] if len(lines := cases[0].trips) == 1 else lines or None,
         "position": position,
         "time": time,
         "reactance": reactance,

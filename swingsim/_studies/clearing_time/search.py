@@ -29,22 +29,24 @@ SECOND_BOUNDARY = "There is a second boundary"
 
 
 class ClearedFault(NamedTuple):
-    """A fault at `bus`, or on a line that starts there, at its longest. `trip` is the line that opens to clear it."""
+    """A fault at `bus`, or on a line that starts there, at its longest. `trips` open together to clear it.
+
+    A fault on a line is on the first of them, which it opens by itself.
+    """
 
     bus: str
     fault: Fault
-    trip: LineName | None
+    trips: tuple[LineName, ...]
 
     def __str__(self) -> str:
-        if self.trip is None or isinstance(self.fault, LineFault):
-            return str(self.fault)
-        return f"{self.fault} with {self.events(0.0)[0]}"
+        fault, *trips = self.events(self.fault.duration)
+        return f"{fault} with {' and '.join(map(str, trips))}" if trips else str(fault)
 
     def events(self, duration: float) -> list[Event]:
         events: list[Event] = [replace(self.fault, duration=duration)] if duration else []
-        if self.trip is None or (events and isinstance(self.fault, LineFault)):
-            return events
-        return [*events, LineTrip(*self.trip[:2], circuit=self.trip[2], time=self.fault.time + duration)]
+        lines = self.trips[1:] if events and isinstance(self.fault, LineFault) else self.trips
+        cleared = self.fault.time + duration
+        return [*events, *(LineTrip(start, end, circuit=circuit, time=cleared) for start, end, circuit in lines)]
 
     def run(
         self, board: Switchboard, state: Floats, t_end: float, solver: Solver, duration: float

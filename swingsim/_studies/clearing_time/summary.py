@@ -65,17 +65,20 @@ def _ranked_finding(ranked: xr.Dataset, measures: Measures) -> str:
 
 
 def fault_text(result: xr.Dataset, noun: str = "") -> tuple[str, str]:
-    """Where the one fault of a result is, and the line that clears it if that needs saying."""
+    """Where the one fault of a result is, and the lines that clear it if that needs saying."""
     settings = settings_of(result)
     if "contingency" in result.coords:
         return result["contingency"].item().removeprefix("fault "), ""
     share = f"{100 * position:g}% of the way from" if (position := settings.get("position")) else "at"
-    return f"{share} {noun}{settings['bus']}", "–".join((settings["trip"] or [])[:2])
+    trip = settings["trip"] or []
+    lines = [trip] if trip and isinstance(trip[0], str) else trip
+    opened = f"line{'s' * (len(lines) > 1)} {' and '.join('–'.join(line[:2]) for line in lines)}"
+    return f"{share} {noun}{settings['bus']}", opened * bool(lines)
 
 
 def _finding(result: xr.Dataset, measures: Measures) -> str:
-    (place, line), status = fault_text(result, "bus " if measures.is_grid else "node "), result["status"].item()
-    fault = f"fault {place}" + f", cleared by opening line {line}," * bool(line)
+    (place, lines), status = fault_text(result, "bus " if measures.is_grid else "node "), result["status"].item()
+    fault = f"fault {place}" + f", cleared by opening {lines}," * bool(lines)
     if status == "failed":
         return str(result["remark"].item())
     if status == "unstable-at-rest":

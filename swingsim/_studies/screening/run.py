@@ -36,7 +36,7 @@ from swingsim._transients.contingency import (
     ContingencyResult,
     chosen,
     failed_contingency,
-    in_threads,
+    run_together,
     run_contingency,
 )
 from swingsim._transients.verdict import (
@@ -136,7 +136,7 @@ def screening(
         except SolverError as error:
             return failed_contingency(board, error)
 
-    trials = in_threads("Screening", run, cases, workers)
+    trials = run_together(run, cases, lambda done: None)
     if stability.decisive:
         trials = [trial._replace(verdict=from_unstable_start(trial.verdict)) for trial in trials]
     ranked = sorted(zip(cases, trials, strict=True), key=lambda pair: _rank(pair[1]))
