@@ -3,15 +3,16 @@
 import inspect
 import operator
 from collections import abc
-from collections.abc import Callable, Collection
-from functools import reduce
+from collections.abc import Callable, Collection, Iterable
+from functools import cache, reduce
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model
 
-from swingsim._events.events import Name
+from swingsim._events.events import Event, Name
+from swingsim._events.records import KINDS
 
 _KEYS = {"from_node": "from", "to_node": "to"}
 
@@ -43,9 +44,27 @@ def table_for(
     return create_model(function.__name__, __base__=Section, **fields)
 
 
+@cache
+def event_table(kind: str) -> type[Section]:
+    return table_for(KINDS[kind], Path(), kind=(Literal[kind], ...))
+
+
+def any_event_table(kinds: Iterable[str]) -> Any:
+    """The table of whichever of these events its key ``kind`` names."""
+    return Annotated[reduce(operator.or_, map(event_table, kinds)), Field(discriminator="kind")]
+
+
+def event_of(table: Section) -> Any:
+    values = table.given()
+    return KINDS[values.pop("kind")](**values)
+
+
 def _form(annotation: object, folder: Path) -> Any:
     """The type in TOML of an annotation, or None where it has none."""
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation is Event:
+        timed = any_event_table(kind for kind, event in KINDS.items() if issubclass(event, Event))
+        return Annotated[timed, AfterValidator(event_of)]
     if origin is Annotated:
         return {
             "file": Annotated[str, AfterValidator(lambda name: folder / name)],
