@@ -48,12 +48,17 @@ def ranked_variables(
             trials, remarks = {}, [f"No clearing time: {error}"]
             own = boundary_variables(board.network, trials)
             own["status"] = text_variable((), FAILED, own["status"].attrs["long_name"])
-        return float(np.nan_to_num(bracket_of(trials)[0], nan=-1.0 if trials else -2.0)), index, own | {
-            "contingency": text_variable((), str(case), "the fault in words"),
-            "fault_bus": text_variable((), case.bus, "bus at the fault, or from which its position counts"),
-            "runs": variable((), len(trials), "number of runs"),
-            "remark": text_variable((), " ".join(dict.fromkeys(remarks)), "what else to know of the search"),
-        }
+        return (
+            float(np.nan_to_num(bracket_of(trials)[0], nan=-1.0 if trials else -2.0)),
+            index,
+            own
+            | {
+                "contingency": text_variable((), str(case), "the fault in words"),
+                "fault_bus": text_variable((), case.bus, "bus at the fault, or from which its position counts"),
+                "runs": variable((), len(trials), "number of runs"),
+                "remark": text_variable((), " ".join(dict.fromkeys(remarks)), "what else to know of the search"),
+            },
+        )
 
     def block(span: Span, tick: Advance) -> list[tuple[float, int, Variables]]:
         return run_together(partial(searched, tick), range(*span), tick)

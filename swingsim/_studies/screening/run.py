@@ -36,8 +36,8 @@ from swingsim._transients.contingency import (
     ContingencyResult,
     chosen,
     failed_contingency,
-    run_together,
     run_contingency,
+    run_together,
 )
 from swingsim._transients.verdict import (
     BLACKOUT,
