@@ -19,9 +19,12 @@ AnyArray = TypeVar("AnyArray", bound=Array)
 
 
 def namespace(*arrays: object) -> ModuleType:
-    """`jax.numpy` when any of the arrays belongs to JAX, and else `numpy`."""
-    if all(isinstance(array, np.ndarray | np.generic | float | int | complex) for array in arrays):
+    """`numpy`, unless one of the arrays is traced for the kernel or belongs to JAX."""
+    others = [array for array in arrays if not isinstance(array, np.ndarray | np.generic | float | int | complex)]
+    if not others:
         return np
+    if own := getattr(others[0], "namespace", None):
+        return own()
     import jax.numpy as jnp
 
     return jnp

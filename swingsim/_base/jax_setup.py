@@ -2,9 +2,7 @@
 
 import functools
 import os
-import sys
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import ParamSpec, TypeVar
 
 from swingsim._base.errors import SolverError
@@ -32,12 +30,3 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
 
     return wrapper
-
-
-def on_cpu() -> bool:
-    """Whether JAX has no accelerator to offer. It is not imported for this unless a plugin for one is installed."""
-    if "jax" not in sys.modules and not find_spec("jax_plugins") and not find_spec("libtpu"):
-        return True
-    import jax
-
-    return jax.default_backend() == "cpu"

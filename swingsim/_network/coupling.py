@@ -1,16 +1,15 @@
 """The coupling law g, in h(x) = a·g(x, φ). It works on numpy and on JAX arrays alike."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from swingsim._base.arrays import Array, Floats, namespace
 from swingsim._base.errors import InputError
 from swingsim._base.jax_setup import in_float64
-
-if TYPE_CHECKING:
-    from jax.extend.core import ClosedJaxpr
+from swingsim._base.tracing.array import Traced
+from swingsim._base.tracing.jaxprs import on_traced
 
 CouplingFunction = Callable[[Array, Array], Array]
 
@@ -78,13 +77,6 @@ class CustomLaw(CouplingLaw):
     def slope(self, difference: Array | float, frustration: Array | float) -> Array:
         return _call(self._slope, difference, frustration)
 
-    @in_float64
-    def operations(self, *, slope: bool = False) -> "ClosedJaxpr":
-        """What JAX does to compute one value, or one slope."""
-        traced = (self._slope if slope else self._value).trace(np.zeros(()), np.zeros(()))
-        # Newer versions keep some operations whole, unless they are asked for the plain form.
-        return getattr(traced, "lojax", traced).jaxpr
-
     def __reduce__(self) -> tuple[Any, ...]:
         return _retrace, (self.function, self.fingerprint())
 
@@ -110,6 +102,8 @@ def same_fingerprint(law: CouplingLaw, fingerprint: Floats) -> bool:
 
 @in_float64
 def _call(function: Callable[[Array, Array], Array], difference: Array | float, frustration: Array | float) -> Array:
+    if isinstance(difference, Traced):
+        return on_traced(function, difference, frustration)[0]
     xp = namespace(difference, frustration)
     return xp.asarray(function(*xp.broadcast_arrays(xp.asarray(difference, float), xp.asarray(frustration, float))))
 

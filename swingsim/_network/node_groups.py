@@ -1,6 +1,7 @@
 """The node models of a network: traced, checked, and each with the nodes that follow it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints, generic
 from swingsim._base.digest import equations_digest, same_equations
 from swingsim._base.errors import InputError, listing, suggestion
 from swingsim._base.jax_setup import in_float64
+from swingsim._base.tracing.array import Traced
+from swingsim._base.tracing.jaxprs import on_traced
 from swingsim._network.node_model import NodeModel, Variable
 from swingsim._network.topology import Topology
 from swingsim._network.values import per_node
@@ -36,9 +39,7 @@ class TracedModel:
         self._inputs = [name for name in (*self.states, *self.parameters, *FROM_NETWORK) if name != "theta"]
         inputs, current = jnp.zeros(len(self._inputs)), jnp.zeros((), complex)
         traces = jax.make_jaxpr(self._voltage)(inputs), jax.make_jaxpr(self._rates)(inputs, current)
-        voltage, rates = map(jaxpr_as_fun, traces)
-        self.voltage: Callable[[Array], Array] = jax.vmap(lambda inputs: voltage(inputs)[0], 1)
-        self.rates: Callable[[Array, Array], Array] = jax.vmap(lambda *given: rates(*given)[0], (1, 0), 1)
+        self.voltage, self.rates = (partial(_of_members, jaxpr_as_fun(trace)) for trace in traces)
         self._both = jax.jit(lambda inputs, current: (self.voltage(inputs), self.rates(inputs, current)))
         declared = [(name, state.default, state.scale) for name, state in self.states.items()], self._inputs
         self.equations = equations_digest(*traces, declared)
@@ -185,6 +186,16 @@ def _group(model: NodeModel, members: Ints, topology: Topology) -> NodeGroup:
         for name, own in traced.parameters.items()
     ]
     return NodeGroup(traced, members, np.reshape(values, (len(values), len(topology.names)))[:, members])
+
+
+def _of_members(function: Callable[..., list[Array]], inputs: Array, *current: Array) -> Array:
+    """A function of one node, for the columns of `inputs`."""
+    import jax
+
+    if not any(isinstance(array, Traced) for array in (inputs, *current)):
+        return jax.vmap(lambda *given: function(*given)[0], -1, -1)(inputs, *current)
+    entries = on_traced(lambda *given: function(*given)[0], list(inputs), *(one.astype(complex) for one in current))
+    return np.stack(entries) if current else entries[0]
 
 
 def _retrace(model: NodeModel, equations: str) -> TracedModel:

@@ -1,4 +1,4 @@
-"""Solve x = update(x) in numpy or in JAX, by Anderson's acceleration of the plain iteration."""
+"""Solve x = update(x) in numpy, in JAX or on the kernel, by Anderson's acceleration of the plain iteration."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -6,6 +6,8 @@ from types import ModuleType
 import numpy as np
 
 from swingsim._base.arrays import Array
+from swingsim._base.tracing.graph import is_recording
+from swingsim._base.tracing.iteration import warm_started, while_loop
 
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 300
@@ -19,6 +21,8 @@ def fixed_point(xp: ModuleType, update: Update, guess: Array) -> Array:
     """For real vectors (..., unknown). Where the iteration does not converge the answer is NaN."""
     if xp is np:
         return _iterate(np, update, guess, _while)
+    if is_recording():
+        return warm_started(lambda start: _iterate(xp, update, start, while_loop), guess)
     import jax
 
     def solve(residual: Update, guess: Array) -> Array:

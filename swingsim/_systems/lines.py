@@ -5,7 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from swingsim._base.arrays import AnyArray, Array, namespace
+from swingsim._base.arrays import AnyArray, Array, Ints, namespace
+from swingsim._base.tracing.array import Traced, segment_sums, traced
+from swingsim._base.tracing.graph import is_recording
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.parameters import Parameters
 
@@ -19,6 +21,9 @@ def arc_flows(parameters: Parameters, law: CouplingLaw, theta: AnyArray) -> AnyA
 def outflow(parameters: Parameters, flows: AnyArray) -> AnyArray:
     """The sum at each node, (..., node), of a quantity on the arcs that leave it, (..., arc)."""
     size, xp = len(parameters.power), namespace(flows)
+    if isinstance(flows, Traced):
+        order, bounds = _by_source(parameters)
+        return segment_sums(bounds, 1, flows[order])
     if xp is not np:
         return xp.zeros((*flows.shape[:-1], size), flows.dtype).at[..., parameters.source].add(flows)
     rows = int(np.prod(flows.shape[:-1]))
@@ -41,7 +46,11 @@ def is_dense(parameters: Parameters) -> bool:
 
 
 def line_currents(parameters: Parameters) -> Callable[[Array], Array]:
-    """The current that leaves each node, as a JAX function of the voltages (node,)."""
+    """The current that leaves each node, as a function of the voltages (node,) that JAX or the kernel traces."""
+    if is_recording():
+        (order, bounds), arcs = _by_source(parameters), traced(arc_admittances(parameters))
+        own = outflow(parameters, arcs)
+        return lambda voltage: own * voltage - segment_sums(bounds, arcs[order], voltage[parameters.target[order]])
     import jax.numpy as jnp
 
     source, target, admittance = parameters.source, parameters.target, jnp.asarray(arc_admittances(parameters))
@@ -57,3 +66,9 @@ def line_currents(parameters: Parameters) -> Callable[[Array], Array]:
         return parts[:size] + 1j * parts[size:]
 
     return currents
+
+
+def _by_source(parameters: Parameters) -> tuple[Ints, Ints]:
+    """The arcs in the order of the nodes that they leave, and where those of each node begin."""
+    order = np.argsort(parameters.source, kind="stable")
+    return order, np.searchsorted(parameters.source[order], np.arange(len(parameters.power) + 1))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints
+from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints, namespace
 from swingsim._base.errors import listing
 from swingsim._network.network import Network, groups_of, parameters_of
 from swingsim._network.node_groups import FROM_NETWORK, NodeGroup, TracedModel
@@ -32,15 +32,13 @@ class NodeEquations:
         self.identity: tuple[object, ...] = (nodes, *((g.model.identity, g.members.tobytes()) for g in groups))
 
     def field(self, parameters: Parameters) -> Field:
-        import jax.numpy as jnp
-
         currents = line_currents(parameters)
 
         def rates(state: Array) -> Array:
             frame, voltage = self.phasors(parameters, state)
             current = currents(voltage) * frame.conj()
             turn, acceleration = swing_rates(parameters, state[self.layout.frequency], current)
-            rates = jnp.concatenate([turn, acceleration, state[self.layout.others]])
+            rates = namespace(state).concatenate([turn, acceleration, state[self.layout.others]])
             for model, members, places, inputs in self._inputs(parameters, state):
                 rates = rates.at[self._nodes + members].set(0.0).at[places].set(model.rates(inputs, current[members]))
             return rates
@@ -49,21 +47,18 @@ class NodeEquations:
 
     def phasors(self, parameters: Parameters, state: Array) -> tuple[Array, Array]:
         """exp(iθ) and the voltage of each node, in the frame that all share."""
-        import jax.numpy as jnp
-
-        theta, own = state[self.layout.theta], jnp.ones(self._nodes, complex)
+        xp, theta = namespace(state), state[self.layout.theta]
+        own = xp.ones_like(theta).astype(complex)
         for model, members, _, inputs in self._inputs(parameters, state):
             own = own.at[members].set(model.voltage(inputs))
-        frame = jnp.cos(theta) + 1j * jnp.sin(theta)
+        frame = xp.cos(theta) + 1j * xp.sin(theta)
         return frame, frame * own
 
     def _inputs(self, parameters: Parameters, state: Array) -> Iterator[tuple[TracedModel, Ints, Ints, Array]]:
-        import jax.numpy as jnp
-
         for (model, members, places), values in zip(self._groups, parameters.by_group, strict=True):
             visible = places[[name != "theta" for name in model.states]]
             shared = [getattr(parameters, key)[members] for key in FROM_NETWORK]
-            yield model, members, places, jnp.vstack([state[visible], values, *shared])
+            yield model, members, places, namespace(state).vstack([state[visible], values, *shared])
 
 
 class NodeSystem(DifferentiatedSystem):

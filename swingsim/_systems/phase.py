@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from swingsim._base.arrays import Array, Bools, Floats, namespace
+from swingsim._base.tracing.graph import is_recording
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.network import Network, law_of, parameters_of
 from swingsim._network.parameters import Parameters
@@ -37,17 +38,16 @@ class PhaseEquations:
         return xp.concatenate(swing_rates(parameters, frequency, sent), axis=-1)
 
     def field(self, parameters: Parameters) -> Field:
-        if self.law.function is not None or not is_dense(parameters):
+        if self.law.function is not None or not (is_dense(parameters) or is_recording()):
             return lambda state: self.rates(parameters, state)
-        import jax.numpy as jnp
-
         # On a dense network one product with the admittance matrix is far cheaper than a sine for each arc.
         currents = line_currents(parameters)
 
         def dense(state: Array) -> Array:
-            theta, frequency = jnp.split(state, 2)
-            voltage = jnp.cos(theta) + 1j * jnp.sin(theta)
-            return jnp.concatenate(swing_rates(parameters, frequency, currents(voltage) * voltage.conj()))
+            xp = namespace(state)
+            theta, frequency = xp.split(state, 2)
+            voltage = xp.cos(theta) + 1j * xp.sin(theta)
+            return xp.concatenate(swing_rates(parameters, frequency, currents(voltage) * voltage.conj()))
 
         return dense
 

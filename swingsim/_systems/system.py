@@ -27,7 +27,7 @@ class Equations(Protocol):
     identity: tuple[object, ...]
 
     def field(self, parameters: Any) -> Field:
-        """The rates as a function of one state vector, which JAX can trace. Call this outside any loop over steps."""
+        """The rates as a function of one state, for JAX or the kernel to trace. Call this outside any loop."""
 
 
 class System(ABC):

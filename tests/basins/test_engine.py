@@ -9,14 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from plain_model import integrate, mixed_network, random_states, vector_field, wrap
+from scipy.integrate import solve_ivp
+from scipy.special import digamma
 
 import swingsim as ss
-from swingsim._integrate.ensemble import choice, vectorised
+from swingsim._integrate.ensemble import choice
 from swingsim._integrate.ensemble.kernel import engine as native
-from swingsim._integrate.ensemble.kernel.engine import NativeEngine
+from swingsim._integrate.ensemble.kernel import phase
+from swingsim._integrate.ensemble.kernel.general import GeneralEngine
+from swingsim._integrate.ensemble.kernel.phase import PhaseEngine
 from swingsim._integrate.ensemble.kernel.vectors import SINE_ERRORS
 from swingsim._integrate.ensemble.serial import SerialEngine
-from swingsim._integrate.ensemble.vectorised import VectorisedEngine
 from swingsim._network.network import topology_of
 from swingsim._systems.systems import system_of
 
@@ -53,10 +56,10 @@ NETWORKS = {
     "random grid": random_grid,
 }
 ENGINES = {
-    "explicit": lambda *arguments: NativeEngine(*arguments, "explicit"),
-    "implicit": lambda *arguments: NativeEngine(*arguments, "implicit"),
-    "JAX, explicit": lambda *arguments: VectorisedEngine(*arguments, "explicit"),
-    "JAX, implicit": lambda *arguments: VectorisedEngine(*arguments, "implicit"),
+    "explicit": lambda *arguments: PhaseEngine(*arguments, "explicit"),
+    "implicit": lambda *arguments: PhaseEngine(*arguments, "implicit"),
+    "generated, explicit": lambda *arguments: GeneralEngine(*arguments, "explicit"),
+    "generated, implicit": lambda *arguments: GeneralEngine(*arguments, "implicit"),
     "serial": SerialEngine,
 }
 
@@ -76,7 +79,7 @@ def test_the_kernel_agrees_with_scipy(name):
         net = NETWORKS[name](seed)
         theta, frequency = random_states(net, 3, seed)
         expected = [integrate(net, *state, 4.0, 1e-12).y[:, -1] for state in zip(theta, frequency, strict=True)]
-        for kind in ("explicit", "implicit"):
+        for kind in ("explicit", "implicit", "generated, explicit", "generated, implicit"):
             np.testing.assert_allclose(run_to_the_end(kind, net, theta, frequency, 4.0, 1e-11)[0], expected, atol=1e-8)
 
 
@@ -94,7 +97,7 @@ def test_each_engine_has_the_end_and_the_peaks_between_its_steps(kind):
         np.testing.assert_allclose(final[run], y[-1], atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["implicit", "JAX, implicit", "serial"])
+@pytest.mark.parametrize("kind", ["implicit", "generated, implicit", "serial"])
 def test_a_stiff_node_has_the_peaks_of_its_limit(kind):
     # The bus has almost no damping and sits halfway between the machine and the grid, at half the machine's speed.
     lines, values = [("m", "bus"), ("bus", "grid")], {"inertia": {"m": 1.0}, "fixed": {"grid": True}}
@@ -103,7 +106,7 @@ def test_a_stiff_node_has_the_peaks_of_its_limit(kind):
     assert runs.peaks[:, 0] == pytest.approx((1.0, np.arccos(0.75)), rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["explicit", "implicit"])
+@pytest.mark.parametrize("kind", ["explicit", "implicit", "generated, explicit", "generated, implicit"])
 def test_a_run_gives_the_same_bits_in_any_lane_of_any_batch(kind, monkeypatch):
     net = mixed_network(0)
     theta, frequency = random_states(net, 101, seed=0)
@@ -123,7 +126,7 @@ def pendulum(**values):
 
 @pytest.mark.parametrize(("kind", "inertia", "order"), [("explicit", 0, 5), ("explicit", 1, 6), ("implicit", 1, 4)])
 def test_the_order_of_each_method(kind, inertia, order, monkeypatch):
-    monkeypatch.setattr(native, "SINE_ERRORS", {})
+    monkeypatch.setattr(phase, "SINE_ERRORS", {})
     engine = ENGINES[kind](system_of(pendulum(power=0.5, inertia=inertia, damping=0.7)), 9.0, False, 1e-4, 1e-4)
 
     def solve(count):
@@ -139,7 +142,7 @@ def test_the_order_of_each_method(kind, inertia, order, monkeypatch):
 
 def rates_in_kernel(net, theta, tolerance):
     """|θ̇| of a pendulum without inertia."""
-    engine = NativeEngine(system_of(net), 1.0, False, tolerance, tolerance, "explicit")
+    engine = PhaseEngine(system_of(net), 1.0, False, tolerance, tolerance, "explicit")
     runs = engine.start(np.outer(theta, [1, 0, 0, 0]))
     return np.sqrt(engine.advance(runs, np.arange(len(theta)), 0, lambda: None).residual)
 
@@ -176,16 +179,20 @@ def loops_and_tables(x, phi):
 @pytest.mark.parametrize("function", [every_operation, loops_and_tables])
 def test_a_coupling_function_has_its_own_values_in_the_kernel(function):
     net, angle = pendulum(coupling_function=function, frustration=0.4), np.linspace(-9, 9, 1000)
-    assert isinstance(choice.make_engine(system_of(net), ss.Solver(), 1.0, False), NativeEngine)
+    assert isinstance(choice.make_engine(system_of(net), ss.Solver(), 1.0, False), PhaseEngine)
     with jax.enable_x64(True):
         expected = jax.vmap(function, (0, None))(angle, 0.4)
     np.testing.assert_allclose(rates_in_kernel(net, angle, 1e-6), expected, rtol=1e-13)
 
 
-def test_a_coupling_function_with_a_rare_special_function_runs_in_jax():
-    system = system_of(pendulum(coupling_function=lambda x, phi: jax.scipy.special.digamma(2 + jnp.sin(x))))
-    for method in ("explicit", "implicit"):
-        assert isinstance(choice.make_engine(system, ss.Solver(method=method), 1.0, False), VectorisedEngine)
+def test_a_coupling_function_with_a_rare_special_function_runs_with_a_note():
+    net = pendulum(coupling_function=lambda x, phi: jax.scipy.special.digamma(2 + jnp.sin(x)), power=0.3)
+    engine = choice.make_engine(system_of(net), ss.Solver(rtol=1e-9), 3.0, False)
+    assert "digamma" in engine.notes[0] and "slower" in engine.notes[0]
+    runs = engine.advance(engine.start(np.array([[1.0, 0, 0, 0]])), np.arange(1), 300, lambda: None)
+    expected = solve_ivp(lambda _, x: 0.3 - digamma(2 + np.sin(x)), (0, 3), [1.0], rtol=1e-11, atol=1e-11).y[:, -1]
+    np.testing.assert_allclose(runs.state[0], expected, atol=1e-7)
+    assert isinstance(choice.make_engine(system_of(net), ss.Solver(method="implicit"), 1.0, False), SerialEngine)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -195,18 +202,6 @@ def test_the_kernel_names_the_cell_and_the_widest_line_as_numpy_does(name):
     runs = engine.advance(engine.start(9 * np.hstack(random_states(net, 40, 0))), np.arange(40), 1, lambda: None)
     np.testing.assert_array_equal(runs.cell, engine.located(runs).cell)
     np.testing.assert_allclose(runs.widest, engine.located(runs).widest, atol=1e-12)
-
-
-def test_an_accelerator_gets_whole_blocks_in_jax(monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    monkeypatch.setattr(vectorised, "_DEVICE_ENTRIES", 2**11)
-    net = mixed_network(0)
-    states = random_states(net, 5, seed=0)
-    engine = choice.make_engine(system_of(net), ss.Solver(rtol=1e-11), 4.0, False)
-    assert isinstance(engine, VectorisedEngine)
-    runs = engine.advance(engine.start(np.hstack(states)), np.arange(5), 1000, lambda: None)
-    expected = [integrate(net, *state, 4.0, 1e-12).y[:, -1] for state in zip(*states, strict=True)]
-    np.testing.assert_allclose(runs.state.T, expected, atol=1e-8)
 
 
 def test_the_plainest_processor_will_do_and_a_second_process_compiles_nothing(tmp_path):

@@ -1,13 +1,12 @@
 """Which engine runs an ensemble."""
 
-from swingsim._base.jax_setup import on_cpu
 from swingsim._base.limits import require_at_most
 from swingsim._integrate.ensemble.engine import Engine
-from swingsim._integrate.ensemble.kernel.engine import NativeEngine
+from swingsim._integrate.ensemble.kernel.general import GeneralEngine
+from swingsim._integrate.ensemble.kernel.phase import PhaseEngine
 from swingsim._integrate.ensemble.serial import SerialEngine
-from swingsim._integrate.ensemble.vectorised import VectorisedEngine
 from swingsim._integrate.solver import Solver, tolerances
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
 from swingsim._systems.system import System
 
 TOLERANCE = 1e-6
@@ -21,10 +20,9 @@ def make_engine(system: System, solver: Solver, t_max: float, watch: bool) -> En
     scales, arguments = system.scales, (t_max, watch, *tolerances(solver, TOLERANCE))
 
     def engine(method: str) -> Engine:
-        native = method == "implicit" or on_cpu()
-        if native and isinstance(system, PhaseSystem) and NativeEngine.serves(system.law, method):
-            return NativeEngine(system, *arguments, method)
-        engines = [VectorisedEngine(system, *arguments, method), SerialEngine(system, *arguments)]
+        if (phase := phase_of(system)) and PhaseEngine.serves(phase.law, method):
+            return PhaseEngine(phase, *arguments, method)
+        engines = [GeneralEngine(system, *arguments, method), SerialEngine(system, *arguments)]
         return min((one for one in engines if one.method == method), key=lambda one: one.step_cost)
 
     if solver.method == "implicit":

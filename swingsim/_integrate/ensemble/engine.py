@@ -21,6 +21,7 @@ class Engine(ABC):
 
     step_cost: float  # a rough price of one step of one run, in seconds
     block_size: int  # how many runs are worth taking together
+    notes: tuple[str, ...] = ()  # what a study must tell its user
 
     def __init__(
         self, system: System, t_max: float, watch: bool, rtol: float, atol: float, method: str, rows: Ints

@@ -1,6 +1,7 @@
-"""The engine of the phase model on a CPU."""
+"""What the engines on the kernel share: the tiles of each thread, and the call that advances them."""
 
 import threading
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -10,46 +11,28 @@ from swingsim._base.arrays import Ints
 from swingsim._base.limits import require_memory
 from swingsim._integrate.ensemble import tableaus
 from swingsim._integrate.ensemble.engine import Engine
-from swingsim._integrate.ensemble.kernel import custom, tables
 from swingsim._integrate.ensemble.kernel.programs import Words, program
-from swingsim._integrate.ensemble.kernel.tile import CELL, LANES, SIZE, Batch, Method, Work, aligned_rows
-from swingsim._integrate.ensemble.kernel.vectors import SINE_ERRORS
+from swingsim._integrate.ensemble.kernel.tile import (
+    CELL,
+    LANES,
+    SIZE,
+    Batch,
+    Method,
+    Model,
+    Pattern,
+    Work,
+    aligned_rows,
+)
 from swingsim._integrate.ensemble.runs import Runs
-from swingsim._integrate.ensemble.step_limit import explicit_pair, longest_step
-from swingsim._network.coupling import CouplingLaw, CustomLaw
-from swingsim._systems.phase import PhaseSystem
 
-_BLOCK_ENTRIES = 2**19
 _SECONDS_BETWEEN_TICKS = 0.05
+NO_CALLS = np.zeros(1, np.int64)
 
 
-class NativeEngine(Engine):
-    system: PhaseSystem
-
-    def __init__(self, system: PhaseSystem, t_max: float, watch: bool, rtol: float, atol: float, method: str) -> None:
-        order, scales = tables.node_order(system.parameters), system.scales
-        rows = np.append(order, system.layout.nodes + order[system.has_frequency[order]])
-        super().__init__(system, t_max, watch, rtol, atol, method, rows)
-        implicit, self._local = method == "implicit", threading.local()
-        self._form = "by_node" if implicit else tables.cheapest_form(system.parameters)
-        if isinstance(system.law, CustomLaw):
-            self._form = "by_arc"
-        self._model = model = tables.lay_out(system.parameters, self._form)
-        self._pattern = tables.elimination(model) if implicit else tables.NO_PATTERN
-        self.block_size = LANES * max(1, min(_BLOCK_ENTRIES // model.nodes, 2**15) // LANES)
-        self.step_cost = 1e-9 * (15 + 4 * model.size + (5 if self._form == "by_arc" else 0.8) * len(model.target))
-        if implicit:
-            self._tableau = tableaus.RODAS
-            fill = self._pattern.upper - self._pattern.lower
-            self.step_cost = 2.5 * self.step_cost + 1e-9 * (2 * self._pattern.entries + 0.3 * fill @ fill)
-        else:
-            self._tableau = explicit_pair(scales)
-            self.longest_step = longest_step(self._tableau, scales)
-
-    @staticmethod
-    def serves(law: CouplingLaw, method: str) -> bool:
-        slopes = {False, method == "implicit"}
-        return not isinstance(law, CustomLaw) or all(custom.translates(law.operations(slope=one)) for one in slopes)
+class KernelEngine(Engine):
+    _model: Model
+    _pattern: Pattern
+    _tableau: tableaus.Tableau
 
     def advance(self, runs: Runs, which: Ints, steps: int, tick: Callable[[], None]) -> Runs:
         count = len(which)
@@ -64,61 +47,71 @@ class NativeEngine(Engine):
             tick()
             old = (padded, len(runs.time), old_state, old_clock)
             batch = Batch(steps, max(last - width, 0), last, *old, count, state, clock)
-            program("kernel.kernel")([*self._parts(), Words(batch)])
+            self._run(program("kernel.kernel"), [*self._parts(), Words(batch)], ())
         return Runs(state, clock[0], clock[1], clock[2], clock[3], clock[4:CELL] if self.watch else None, *clock[CELL:])
 
     def call(self, other: Callable[..., None], own: Sequence[object]) -> None:
         """Run another `program` on this thread's tile, which has no batch, and on its `own` named tuple."""
-        other(self._parts(), own)
+        self._run(other, self._parts(), own)
+
+    def _run(self, code: Callable[..., None], parts: list[Words], own: Sequence[object]) -> None:
+        code(parts, own)
+
+    @cached_property
+    def _local(self) -> threading.local:
+        return threading.local()
 
     def _parts(self) -> list[Words]:
         """All of a `Tile` but its batch. Each thread has its own work."""
-        if not hasattr(self._local, "parts"):
-            self._local.parts = [Words(part) for part in (self._model, self._pattern, self._method, self._work())]
-        return self._local.parts
+        if not hasattr(local := self._local, "parts"):
+            local.parts = [Words(part) for part in (self._model, self._pattern, self._method, self._work())]
+        return local.parts
+
+    @abstractmethod
+    def _programs(self) -> dict[str, object]:
+        """The fields of `Method` that say how the rates are found."""
 
     @cached_property
     def _method(self) -> Method:
-        if self.method == "implicit":
-            require_memory(8.0 * LANES * self._pattern.entries, "the implicit method", 'Use the method "explicit".')
-            attempt = program("rosenbrock.rodas", self.system.law)
-        else:
-            attempt = program("steppers.nystrom" if self._tableau is tableaus.NYSTROM else "steppers.tsitouras")
-        terms = next((terms for terms, error in SINE_ERRORS.items() if 250 * error <= self.rtol + self.atol), 9)
-        if self._form == "by_arc":
-            force = program("forces.by_arc", self.system.law)
-        elif self._form == "by_line":
-            force = program("forces.by_line", terms)
-        else:
-            force = program("forces.by_node", terms, bool(self._model.across.any()))
-        ends = tables.node_rows(self.system.parameters).take(self.system.watched_pairs)
-        return Method(
-            force=force,
-            attempt=attempt,
-            watch=program("peaks.peaks", self.method == "implicit") if self.watch else force,
-            watching=self.watch,
-            watched=self.system.watched_nodes[self.order].astype(float),
-            pairs=len(ends[0]),
-            ends=ends,
-            tableau=tableaus.padded(self._tableau),
-            weight=self.error_weights()[self.rows],
-            probe=self.probe(),
-            cell_weights=self.cell_weights,
-            anchored=not self.system.rotates,
-            rate=self.system.scales.rate,
-            longest_step=float(self.longest_step),
-            t_max=float(self.t_max),
-        )
+        implicit, model, fixed = self.method == "implicit", self._model, np.flatnonzero(self.system.fixed)
+        require_memory(8.0 * LANES * self._pattern.entries, "the implicit method", 'Use the method "explicit".')
+        own, row = self._programs(), np.empty(self.system.layout.nodes, np.int64)
+        row[self.order], row[fixed] = np.arange(model.angles), model.size + np.arange(len(fixed))
+        ends = row.take(self.system.watched_pairs) if self.watch else np.zeros((2, 0), np.int64)
+        shared = {
+            "watch": program("peaks.peaks", implicit) if self.watch else own["force"],
+            "watching": self.watch,
+            "watched": self.system.watched_nodes[self.order].astype(float),
+            "pairs": len(ends[0]),
+            "ends": ends,
+            "tableau": tableaus.padded(self._tableau),
+            "weight": self.error_weights()[self.rows],
+            "residual_weight": self.residual_weights()[self.rows],
+            "probe": np.pad(self.probe(), (0, model.nodes - model.angles)),
+            "anchored": not self.system.rotates,
+            "rate": self.system.scales.rate,
+            "longest_step": float(self.longest_step),
+            "t_max": float(self.t_max),
+        }
+        return Method._make(map((shared | own).__getitem__, Method._fields))
 
-    def _work(self) -> Work:
-        model, rows = self._model, self._model.total + 1
-        lengths = {"slopes": tableaus.STAGES * (model.size | 1), "factors": self._pattern.entries, "clock": SIZE + 2}
-        lengths["sine"] = max(rows, model.lines * (self._form == "by_line"))
-        # An odd length keeps the arrays from competing for the same lines of the cache.
-        ends = np.cumsum([lengths.get(name, rows) | 1 for name in Work._fields]).tolist()
-        memory = aligned_rows(ends[-1])
-        work = Work._make(memory[start:end] for start, end in zip([0, *ends], ends, strict=False))
+    def _work(self, **lengths: int) -> Work:
+        model = self._model
+        work = allocate(work_rows(model, self._pattern, **lengths))
         fixed, theta = slice(model.size, model.total), self.system.network.theta[self.system.fixed, None]
         work.state[fixed] = work.stage[fixed] = theta
         work.sine[fixed], work.cosine[fixed] = np.sin(theta), np.cos(theta)
         return work
+
+
+def work_rows(model: Model, pattern: Pattern, **lengths: int) -> dict[str, slice]:
+    """Where each array of `Work` lies in its memory."""
+    lengths = {"slopes": tableaus.STAGES * (model.size | 1), "factors": pattern.entries, "clock": SIZE + 2} | lengths
+    # An odd length keeps the arrays from competing for the same lines of the cache.
+    ends = np.cumsum([lengths.get(name, model.total + 1) | 1 for name in Work._fields]).tolist()
+    return {name: slice(start, end) for name, start, end in zip(Work._fields, [0, *ends], ends, strict=False)}
+
+
+def allocate(rows: dict[str, slice]) -> Work:
+    memory = aligned_rows(rows["factors"].stop)
+    return Work._make(memory[own] for own in rows.values())

@@ -1,6 +1,6 @@
 """The drive of each node, from the angles of `Work.stage`."""
 
-from swingsim._integrate.ensemble.kernel import custom, vectors
+from swingsim._integrate.ensemble.kernel import loops, vectors
 from swingsim._integrate.ensemble.kernel.lanes import PAIR, on_lanes
 from swingsim._integrate.ensemble.kernel.tile import Program, Tile
 from swingsim._network.coupling import CustomLaw
@@ -54,7 +54,7 @@ def by_line(terms: int) -> Program:
 
 def by_arc(law: CustomLaw) -> Program:
     """With a user's coupling function."""
-    coupling = on_lanes(custom.emitter(law.operations()), *PAIR)
+    coupling = on_lanes(loops.inline(law.value, 2), *PAIR)
 
     def force(tile: Tile) -> None:
         model, work = tile.model, tile.work

@@ -32,6 +32,7 @@ def kernel() -> Program:
         for first in range(batch.last - LANES, batch.first - 1, -LANES):
             _load(tile, first, batch.old_state, work.state, model.size)
             _load(tile, first, batch.old_clock, work.clock, CELL)
+            method.prepare(tile)
             for node in range(model.nodes):
                 work.stage[node] = work.state[node]
             method.force(tile)
@@ -84,10 +85,12 @@ def _measure_residual(tile: Tile) -> None:
         if node < model.heavy:
             # At a turning point of a swing the frequencies agree, and only the accelerations show the motion.
             acceleration = (rate - model.friction[node] * work.state[model.nodes + node]) * (1 / method.rate)
-            total += acceleration * acceleration
+            total += method.residual_weight[node] * acceleration * acceleration
             rate = work.state[model.nodes + node]
-        total += (rate - common) * (rate - common)
-    work.clock[RESIDUAL] = total / model.nodes
+        if node < model.angles:
+            rate -= common
+        total += method.residual_weight[node] * rate * rate
+    work.clock[RESIDUAL] = total
 
 
 @inlined

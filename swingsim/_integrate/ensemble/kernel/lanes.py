@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_type_hints
 from unittest.mock import patch
 
 import numba
-from llvmlite.ir import IntType, IRBuilder, Type, Value
+from llvmlite.ir import FunctionType, IntType, IRBuilder, Type, Value, VoidType
 from numba import extending, types
 from numba.core.base import BaseContext
 from numba.core.typeconv import Conversion
@@ -121,16 +121,25 @@ gather = on_lanes(_gather, _FIELDS[Floats], types.int64, _FIELDS[Ints], types.in
 put = on_lanes(_put, _FIELDS[Floats], types.int64, _LANES)
 
 
+def _call(builder: IRBuilder, address: Value, memory: Value, own: Value) -> Value:
+    builder.call(builder.inttoptr(address, FunctionType(VoidType(), [memory.type, WORD]).as_pointer()), [memory, own])
+    return own
+
+
+# call(address, memory, own) runs the program at that address.
+call = on_lanes(_call, types.int64, _FIELDS[Rows], types.int64, result=types.int64)
+
+
 def inlined(function: Function) -> Function:
     """A function that programs may call."""
     return extending.register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 def translate(program: Callable[..., None]) -> tuple[str, str]:
-    """The name of a C function, and its LLVM code. It takes the address of a tile, and of any further named tuple."""
-    kinds = [kind for name, kind in get_type_hints(program).items() if name != "return"]
-    own = [_Native(kind.__name__, WORD.as_pointer(), kind) for kind in kinds[1:]]
+    """The name of a C function, and its LLVM code. It takes each named tuple by the address of its words."""
+    *kinds, _ = get_type_hints(program, include_extras=True).values()
+    arguments = [_FIELDS.get(kind) or _Native(kind.__name__, WORD.as_pointer(), kind) for kind in kinds]
     # The switch for debugging has nothing to offer here, since these programs cannot run as Python.
     with patch.object(numba.config, "DISABLE_JIT", False):
-        function = numba.cfunc(types.void(_TILE, *own), error_model="numpy")(program)
+        function = numba.cfunc(types.void(*arguments), error_model="numpy")(program)
     return function.native_name, function.inspect_llvm().replace("optsize", "nounwind")

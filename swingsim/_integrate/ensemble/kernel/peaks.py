@@ -13,15 +13,14 @@ def peaks(implicit: bool) -> Program:
         model, method, work = tile.model, tile.method, tile.work
         size, frequency, angle = work.clock[SIZE], work.clock[PEAK_FREQUENCY], work.clock[PEAK_ANGLE]
         pace = 1 / size
-        for node in range(model.nodes):
-            before, after = work.drive[node], work.stage_drive[node]
+        for node in range(model.angles):
+            before, after, row = work.drive[node], work.stage_drive[node], model.angles + node
             if node < model.heavy:
-                first, second = before, after
-                before, after = work.state[model.nodes + node], work.stage[model.nodes + node]
-                first, second = (
-                    size * (first - model.friction[node] * before),
-                    size * (second - model.friction[node] * after),
-                )
+                first = size * (before - model.friction[node] * work.state[row])
+                second = size * (after - model.friction[node] * work.stage[row])
+                before, after = work.state[row], work.stage[row]
+            elif node < model.frequencies:
+                first, second = size * work.drive[row], size * work.stage_drive[row]
             else:
                 # θ̈ is not at hand, so θ̇ is the slope of the cubic through θ. The drive of a stiff node is noisy.
                 mean = pace * (work.stage[node] - work.state[node])

@@ -31,7 +31,8 @@ class _MachineCode:
     def __init__(self, builder: str, options: tuple[object, ...]) -> None:
         builder = builder if builder.startswith("swingsim.") else f"{__package__}.{builder}"
         here, there = Path(__file__).parent, Path(__file__).parents[4].joinpath(*builder.split(".")[:-2])
-        sources = [environment(folder, ("numba", "llvmlite", "numpy")) for folder in (here.parent, there)]
+        folders = here.parent, here.parents[2] / "_base" / "tracing", there
+        sources = [environment(folder, ("numba", "llvmlite", "numpy")) for folder in folders]
         switches = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         identities = [getattr(one, "identity", one) for one in options]
         key = (builder, identities, _processor(), switches, sources) if all(sources) else None
@@ -48,7 +49,7 @@ class _MachineCode:
 
 
 # Engines hold on to the programs that they use.
-_loaded = lru_cache(64)(_MachineCode)
+_loaded = lru_cache(1024)(_MachineCode)
 
 
 class Words:
@@ -69,13 +70,20 @@ def _word(value: object) -> object:
 
 
 def _compile(builder: str, options: tuple[object, ...]) -> bytes:
-    from swingsim._integrate.ensemble.kernel.lanes import translate
-
+    """A builder gives a Python function for numba, or LLVM code of its own."""
     module, _, function = builder.rpartition(".")
-    name, text = translate(getattr(import_module(module), function)(*options))
-    code = binding.parse_assembly(text)
-    code.get_function(name).name = "program"
-    return _machine().emit_object(code)
+    source, machine = getattr(import_module(module), function)(*options), _machine()
+    if callable(source):
+        from swingsim._integrate.ensemble.kernel.lanes import translate
+
+        name, text = translate(source)
+        code = binding.parse_assembly(text)
+        code.get_function(name).name = "program"
+    else:
+        code, passes = binding.parse_assembly(str(source)), binding.create_new_module_pass_manager()
+        passes.add_instruction_combine_pass()
+        passes.run(code, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
+    return machine.emit_object(code)
 
 
 def _processor() -> tuple[str, str]:

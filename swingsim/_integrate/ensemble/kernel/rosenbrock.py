@@ -5,7 +5,7 @@ Eliminating the frequencies leaves one equation for each node.
 
 from collections.abc import Callable
 
-from swingsim._integrate.ensemble.kernel import custom
+from swingsim._integrate.ensemble.kernel import loops
 from swingsim._integrate.ensemble.kernel.lanes import PAIR, inlined, on_lanes
 from swingsim._integrate.ensemble.kernel.steppers import combined, slot
 from swingsim._integrate.ensemble.kernel.tile import ERROR, SIZE, Lanes, Program, Tile
@@ -13,8 +13,9 @@ from swingsim._integrate.ensemble.tableaus import RODAS_DIAGONAL
 from swingsim._network.coupling import CouplingLaw, CustomLaw
 
 
-def rodas(law: CouplingLaw) -> Program:
-    factorize = _factorization(law)
+def rodas(law: CouplingLaw | None) -> Program:
+    """Without the `law` of a phase model, the Jacobian comes from differences of the force."""
+    factorize = _by_differences if law is None else _factorization(law)
 
     def attempt(tile: Tile) -> None:
         model, pattern, method, work = tile.model, tile.pattern, tile.method, tile.work
@@ -53,10 +54,9 @@ def rodas(law: CouplingLaw) -> Program:
 
 
 def _factorization(law: CouplingLaw) -> Callable[[Tile, Lanes], None]:
-    """The matrix of a step as D·L·U. There is no pivoting: a small pivot spoils the step, which is then rejected."""
     slope = _sine_slope
     if isinstance(law, CustomLaw):
-        derivative = on_lanes(custom.emitter(law.operations(slope=True)), *PAIR)
+        derivative = on_lanes(loops.inline(law.slope, 2), *PAIR)
 
         @inlined
         def slope(tile: Tile, node: int, arc: int) -> Lanes:
@@ -77,16 +77,65 @@ def _factorization(law: CouplingLaw) -> Callable[[Tile, Lanes], None]:
                 diagonal += stiffness
                 row[model.target[arc]] -= stiffness
             row[node] = diagonal
-            for entry in range(pattern.lower[node], pattern.upper[node]):
-                earlier = pattern.column[entry]
-                multiple = row[earlier]
-                for above in range(pattern.upper[earlier], pattern.stop[earlier]):
-                    row[pattern.column[above]] -= multiple * work.factors[above]
-            work.inverse[node] = inverse = 1 / row[node]
-            for entry in range(pattern.lower[node], pattern.stop[node]):
-                work.factors[entry] = row[pattern.column[entry]] * inverse
+            _eliminate(tile, node)
 
     return factorize
+
+
+@inlined
+def _by_differences(tile: Tile, shift: Lanes) -> None:
+    model, pattern, work = tile.model, tile.pattern, tile.work
+    for entry in range(pattern.entries):
+        work.factors[entry] = 0.0
+    for node in range(model.nodes):
+        work.scratch[node] = work.stage_drive[node]
+    for colour in range(pattern.colours):
+        for node in range(model.nodes):
+            work.stage[node] = work.state[node] + (_nudge(tile, node) if pattern.colour[node] == colour else 0.0)
+        tile.method.force(tile)
+        for place in range(pattern.first_slope[colour], pattern.first_slope[colour + 1]):
+            entry = pattern.slopes[place]
+            work.factors[entry] = _fall(tile, pattern.row[entry], pattern.column[entry])
+        for node in range(model.nodes):
+            if pattern.colour[node] == colour:
+                work.inverse[node] = shift + _fall(tile, node, node)
+    for node in range(model.nodes):
+        work.stage[node], work.stage_drive[node] = work.state[node], work.scratch[node]
+    for place in range(model.nodes):
+        node = pattern.pivots[place]
+        for entry in range(pattern.lower[node], pattern.stop[node]):
+            work.scratch[pattern.column[entry]] = work.factors[entry]
+        work.scratch[node] = work.inverse[node]
+        _eliminate(tile, node)
+
+
+@inlined
+def _nudge(tile: Tile, row: int) -> Lanes:
+    """A small share of the row's scale, which `Model.power` holds, and well above the rounding of its value."""
+    return 3e-8 * tile.model.power[row] + 1e-11 * abs(tile.work.state[row])
+
+
+@inlined
+def _fall(tile: Tile, row: int, column: int) -> Lanes:
+    work = tile.work
+    return (work.scratch[row] - work.stage_drive[row]) / (work.stage[column] - work.state[column])
+
+
+@inlined
+def _eliminate(tile: Tile, node: int) -> None:
+    """A row of the matrix of a step, from `Work.scratch` into D·L·U.
+
+    There is no pivoting: a small pivot spoils the step, which is then rejected.
+    """
+    pattern, work, row = tile.pattern, tile.work, tile.work.scratch
+    for entry in range(pattern.lower[node], pattern.upper[node]):
+        earlier = pattern.column[entry]
+        multiple = row[earlier]
+        for above in range(pattern.upper[earlier], pattern.stop[earlier]):
+            row[pattern.column[above]] -= multiple * work.factors[above]
+    work.inverse[node] = inverse = 1 / row[node]
+    for entry in range(pattern.lower[node], pattern.stop[node]):
+        work.factors[entry] = row[pattern.column[entry]] * inverse
 
 
 @inlined

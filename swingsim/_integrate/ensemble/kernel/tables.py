@@ -50,6 +50,8 @@ def lay_out(parameters: Parameters, form: str) -> Model:
         nodes=nodes,
         heavy=heavy,
         size=nodes + heavy,
+        angles=nodes,
+        frequencies=heavy,
         total=total,
         power=power,
         friction=(damping * scale)[:heavy],
@@ -80,11 +82,27 @@ def cheapest_form(parameters: Parameters) -> str:
     return "by_node"
 
 
-def elimination(model: Model) -> Pattern:
-    """The entries that the LU fills, in the order of minimum degree. SuperLU finds them."""
+def neighbours(model: Model) -> csr_array:
     nodes, inner = model.nodes, model.target < model.nodes
     source = np.repeat(np.arange(nodes), np.diff(model.first_arc))
-    graph = csr_array((np.ones(inner.sum()), (source[inner], model.target[inner])), shape=(nodes, nodes))
+    return csr_array((np.ones(inner.sum()), (source[inner], model.target[inner])), shape=(nodes, nodes))
+
+
+def with_colours(pattern: Pattern, dependence: csr_array) -> Pattern:
+    """For a Jacobian with the entries `dependence`, among them its whole diagonal."""
+    conflicts, colour = csr_array(dependence.T @ dependence), np.full(dependence.shape[0], -1)
+    for one in range(len(colour)):
+        taken = colour[conflicts.indices[conflicts.indptr[one] : conflicts.indptr[one + 1]]]
+        colour[one] = np.setdiff1d(np.arange(len(taken)), taken)[0]
+    slopes = np.flatnonzero(dependence[pattern.row, pattern.column]) if pattern.entries else np.zeros(0, np.int64)
+    slopes = slopes[np.argsort(colour[pattern.column[slopes]], kind="stable")]
+    first = np.searchsorted(colour[pattern.column[slopes]], np.arange(colour.max() + 2))
+    return pattern._replace(colours=len(first) - 1, colour=colour, first_slope=first, slopes=slopes)
+
+
+def elimination(graph: csr_array) -> Pattern:
+    """The entries that the LU of a symmetric pattern fills, in the order of minimum degree. SuperLU finds them."""
+    nodes = graph.shape[0]
     # Nothing cancels in an M-matrix, and nothing underflows in one that is nearly singular.
     matrix = (diags_array(graph.sum(axis=1) + 1e-9) - graph).tocsc()
     factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -101,3 +119,9 @@ def elimination(model: Model) -> Pattern:
     lower, upper, stop = (np.searchsorted(row * nodes + column, place * nodes + at) for at in (0, place, nodes))
     sweep = np.argsort(np.where(column < row, column, 2 * nodes - column), kind="stable")
     return Pattern(pivots, lower, upper, stop, len(row), pivots[row], pivots[column], sweep)
+
+
+def elimination_cost(pattern: Pattern) -> float:
+    """About the seconds that the LU and the solutions of one step take."""
+    fill = pattern.upper - pattern.lower
+    return 1e-9 * float(2 * pattern.entries + 0.3 * fill @ fill)

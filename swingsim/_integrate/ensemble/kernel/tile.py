@@ -20,11 +20,16 @@ class Model(NamedTuple):
 
     The rows of a state are the angles of the free nodes, those with inertia first, and then the frequencies of those.
     Some arrays go on with a row for each fixed node, and a last one for the sum over all free nodes.
+
+    Any other system has a node without inertia for each row of its state, whose drive is the rate of that row. Its
+    `power` is the scale of each row.
     """
 
     nodes: int  # free ones
     heavy: int  # nodes with inertia
     size: int  # rows of a state
+    angles: int  # the first rows
+    frequencies: int  # the rows that follow, which belong to the first angles
     total: int  # the row of the sum
     power: Floats  # (node,): the part of the drive that no angle changes
     friction: Floats  # (heavy,): d/m
@@ -48,18 +53,27 @@ class Pattern(NamedTuple):
     row: Ints  # (entry,)
     column: Ints
     sweep: Ints  # (entry,): the order in which a solution uses them
+    # For slopes by differences. The columns of one colour are changed together, since they share no row.
+    colours: int = 0
+    colour: Ints = np.zeros(0, np.int64)  # (node,)
+    first_slope: Ints = np.zeros(0, np.int64)  # (colour + 1,)
+    slopes: Ints = np.zeros(0, np.int64)  # the entries of the Jacobian, by colour
 
 
 class Method(NamedTuple):
+    prepare: Program  # once the runs of a tile are loaded
     force: Program  # from the angles of `Work.stage` to `Work.stage_drive`
     attempt: Program  # from `Work.state` to the end of a step in `Work.stage`, with its drive and its error
     watch: Program  # raises the peaks by that step
+    setup_calls: Ints  # of generated code, for `prepare`
+    calls: Ints  # and for `force`
     watching: int
     watched: Floats  # (node,): 1 where the frequency counts for its peak, and else 0
     pairs: int
     ends: Ints  # (2, pair): the rows whose differences count for the peak of the angle
     tableau: Floats  # (row, STAGES)
     weight: Floats  # (row,): turns a squared error into its share of the mean square, in units of the tolerance
+    residual_weight: Floats  # (node,)
     probe: Floats  # (node,): the combination of angles whose motion is the activity
     cell_weights: Floats  # (line,)
     anchored: int  # some node is fixed, so that frequencies count from zero
@@ -82,8 +96,9 @@ class Work(NamedTuple):
     after: Rows  # and at its end
     scratch: Rows
     inverse: Rows  # of the pivots
-    factors: Rows
     clock: Rows  # the rows below
+    signals: Rows  # of generated code, which counts all rows from the first of `state`
+    factors: Rows
 
 
 TIME, STEP, ACTIVITY, RESIDUAL, PEAK_FREQUENCY, PEAK_ANGLE, CELL, WIDEST, SIZE, ERROR = range(10)
@@ -113,6 +128,22 @@ class Tile(NamedTuple):
     method: Method
     work: Work
     batch: Batch
+
+
+class Sums(NamedTuple):
+    """Sums of weights times terms. Where they are complex, each real part is followed by its imaginary part."""
+
+    count: int
+    starts: Ints  # (count + 1,): the first term of each
+    results: Ints  # rows
+    terms: Ints
+    weights: Ints  # rows, where each lane has its own
+    values: Floats  # or else the weights themselves
+
+
+class Repeat(NamedTuple):
+    unfinished: int  # a row
+    calls: Ints
 
 
 def aligned_rows(count: int) -> Rows:
