@@ -8,12 +8,11 @@ import numpy as np
 
 from swingsim._base.errors import InputError, counted, listing, warn
 from swingsim._base.limits import require_network_size
+from swingsim._network.topology import Topology
 from swingsim._network.values import node_name
 
 if TYPE_CHECKING:
     import networkx
-
-    from swingsim._network.network import Network
 
 _NODE_ATTRIBUTES = ("power", "inertia", "damping", "fixed", "theta")
 _LINE_ATTRIBUTES = ("coupling", "frustration", "coupling_back", "frustration_back", "circuit")
@@ -147,15 +146,15 @@ def matrix_arguments(matrix: Any, nodes: Iterable[object] | None, values: dict[s
     return overridden(arguments, values)
 
 
-def to_graph(network: "Network") -> "networkx.MultiGraph":
+def to_graph(
+    name: str, topology: Topology, on_nodes: dict[str, np.ndarray], on_lines: dict[str, np.ndarray]
+) -> "networkx.MultiGraph":
     import networkx
 
-    graph = networkx.MultiGraph(name=network.name)
-    for row, node in enumerate(network.nodes):
-        graph.add_node(node, **{key: getattr(network, key)[row].item() for key in _NODE_ATTRIBUTES})
-        if network.position is not None:
-            graph.nodes[node].update(zip("xy", network.position[row].tolist(), strict=True))
-    for row, (start, end) in enumerate(network.lines):
-        data = {key: getattr(network, key)[row].item() for key in _LINE_ATTRIBUTES[:-1]}
-        graph.add_edge(start, end, **data, circuit=network.circuit[row], **{"from": start})
+    graph = networkx.MultiGraph(name=name)
+    for row, node in enumerate(topology.names):
+        graph.add_node(node, **{key: values[row].item() for key, values in on_nodes.items()})
+    for row, (start, end) in enumerate(topology.lines):
+        data = {key: values[row].item() for key, values in on_lines.items()}
+        graph.add_edge(start, end, **data, circuit=topology.circuit[row], **{"from": start})
     return graph

@@ -2,16 +2,25 @@
 
 import copy
 import functools
-import re
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swingsim._base.arrays import Bools, Floats, Ints
-from swingsim._base.errors import InputError, counted, listing, suggestion
+from swingsim._base.errors import InputError, counted, listing
 from swingsim._network import convert
+from swingsim._network.addresses import (
+    SCALE,
+    Parameter,
+    factor,
+    looked_up,
+    node_model_parameters,
+    overview,
+    unknown_name,
+    with_node_model_values,
+)
 from swingsim._network.coupling import KURAMOTO_SAKAGUCHI, CouplingFunction, CouplingLaw, CustomLaw
 from swingsim._network.cycles import CycleBasis
 from swingsim._network.node_groups import FROM_NETWORK, NodeGroup, NodeModels, node_groups
@@ -21,18 +30,14 @@ from swingsim._network.values import NodeValues, RowError, frozen, per_node, per
 
 if TYPE_CHECKING:
     import networkx
+    import pandas as pd
 
 Value = TypeVar("Value")
+AnyNetwork = TypeVar("AnyNetwork", bound="Network")
 
 _NODE_DEFAULTS = {"power": 0.0, "inertia": 0.0, "damping": 1.0, "fixed": 0.0, "theta": 0.0}
 _LINE_VALUES = ("coupling", "frustration", "coupling_back", "frustration_back")
 _REPLACEABLE = (*_NODE_DEFAULTS, *_LINE_VALUES, "coupling_function", "node_model", "cycles", "position", "name")
-_OTHER_WORDS = (
-    (r"w|omegas?|(nat\w*_)?freq\w*", " Give natural frequencies as power."),
-    (r"[kK]", " Kuramoto's K on N nodes is coupling=K / N."),
-    (r"m|mass", " Give it as inertia."),
-    (r"alpha|phi|(phase_)?(lag|shift)", " Give a phase lag as frustration."),
-)
 
 
 class Network:
@@ -143,22 +148,55 @@ class Network:
 
     def to_networkx(self) -> "networkx.MultiGraph":
         """A graph with the parameters as attributes. An edge's ``from`` names the node that its line starts at."""
-        return convert.to_graph(self)
+        on_nodes = {key: getattr(self, key) for key in _NODE_DEFAULTS}
+        on_nodes |= {} if self.position is None else dict(zip("xy", self.position.T, strict=True))
+        return convert.to_graph(self.name, self._topology, on_nodes, {key: getattr(self, key) for key in _LINE_VALUES})
+
+    def parameters(self, name: str | None = None) -> "pd.DataFrame | pd.Series":
+        """A table of all that can be replaced, swept or differentiated, with units. Or the values of one `name`.
+
+        Example:
+            >>> ss.ring(3, damping=[1, 2, 3]).parameters("damping").to_dict()
+            {'1': 1.0, '2': 2.0, '3': 3.0}
+        """
+        return overview(editor_of(self).parameters) if name is None else editor_of(self).named(name).series(name)
 
     def replace(self, **values: Any) -> Self:
-        """A copy with other values, named as the arguments of `Network`. Nodes, lines and circuits stay.
+        """A copy with other values. Nodes, lines and circuits stay.
 
-        A mapping changes only the nodes that it names. A new ``coupling`` or ``frustration`` holds in both directions,
-        unless its ``_back`` is given too.
+        The names are the arguments of `Network`, and those that `parameters` lists: ``load``, the parameters of node
+        models, and on a grid those of its devices, such as ``exciter_KA``. Any of them with the suffix ``_scale`` is a
+        factor on its values. A mapping changes only the nodes that it names. A new ``coupling`` or ``frustration``
+        holds in both directions, unless its ``_back`` is given too.
         """
+        if values.keys() - set(_REPLACEABLE):
+            return self._with_parameters(values)
         changed = copy.copy(self)
-        changed._set_nodes({key: value for key, value in known_values(values).items() if key in _NODE_DEFAULTS})
+        changed._set_nodes({key: value for key, value in values.items() if key in _NODE_DEFAULTS})
         changed._set_lines({key: value for key, value in values.items() if key in _LINE_VALUES})
         if not np.array_equal(changed.fixed, self.fixed):
             values.setdefault("cycles", None if self._basis.given is None else self.cycles)
             values.setdefault("node_model", self.node_model)
         changed._set_rest(values)
-        return changed
+        return editor_of(changed).with_inertia_checked() if "inertia" in values else changed
+
+    def _with_parameters(self, values: dict[str, Any]) -> Self:
+        """The values of the nodes come first, then the model's, then those of the lines, and last the factors."""
+        changed = self.replace(**{key: values.pop(key) for key in (*_NODE_DEFAULTS, "node_model") if key in values})
+        editor, own = editor_of(changed), {key: values.pop(key) for key in _REPLACEABLE if key in values}
+        values = {name: editor.named(name).with_values(name, given) for name, given in values.items()}
+        factors = {name.removesuffix(SCALE): values.pop(name) for name in list(values) if name not in editor.parameters}
+        of_models = {
+            name: values.pop(name) for name in node_model_parameters(changed._groups, self.nodes) & values.keys()
+        }
+        changed = editor.edited(values).replace(**own)
+        if of_models:
+            changed.__dict__.update(with_node_model_values(changed._groups, self.nodes, of_models))
+            changed._set_rest({})
+        if not factors:
+            return changed
+        factors = {f"{name}_back": factors[name] for name in ("coupling", "frustration") if name in factors} | factors
+        return changed.replace(**{name: by * editor_of(changed).named(name).values for name, by in factors.items()})
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -286,6 +324,47 @@ class Network:
         return frozen(np.column_stack([per_node(axis, column, self._topology.index, 0.0) for axis, column in columns]))
 
 
+class Editor(Generic[AnyNetwork]):
+    """The named parameters of a network. A model of a grid has more of them, and registers its own editor."""
+
+    time_unit = "time unit"
+
+    def __init__(self, network: AnyNetwork) -> None:
+        self.network = network
+
+    @functools.cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        network, time = self.network, self.time_unit
+        on_nodes = {
+            "power": ("p.u.", "power P"),
+            "inertia": (f"p.u. {time}^2/rad", "inertia m"),
+            "damping": (f"p.u. {time}/rad", "damping d"),
+        }
+        on_lines = {"coupling": ("p.u.", "coupling a"), "frustration": ("rad", "frustration")}
+        on_lines |= {f"{name}_back": (unit, f"{text} from the far end") for name, (unit, text) in on_lines.items()}
+        return {
+            **{name: Parameter(getattr(network, name), network.nodes, *text) for name, text in on_nodes.items()},
+            **{name: Parameter(getattr(network, name), (), *text) for name, text in on_lines.items()},
+            "load": factor("factor on all powers"),
+            **node_model_parameters(groups_of(network), network.nodes),
+        }
+
+    def named(self, name: str) -> Parameter:
+        return looked_up(name, self.parameters, _REPLACEABLE)
+
+    def edited(self, values: dict[str, Floats]) -> AnyNetwork:
+        """The network under a ``load``, and with new values of the parameters that a subclass adds."""
+        return self.network.replace(power=values["load"] * self.network.power) if values else self.network
+
+    def with_inertia_checked(self) -> AnyNetwork:
+        return self.network
+
+
+@functools.singledispatch
+def editor_of(network: AnyNetwork) -> Editor[AnyNetwork]:
+    return Editor(network)
+
+
 def topology_of(network: Network) -> Topology:
     return network._topology
 
@@ -331,6 +410,16 @@ def part_of(network: Network, parameters: Parameters, inside: Bools) -> Network:
     return part
 
 
+def with_extras_of(network: AnyNetwork, other: Network | None) -> AnyNetwork:
+    """`network` with the node models and the coupling function of `other`, or with none. Nothing is traced again."""
+    changed = copy.copy(network)
+    if other is None:
+        changed.__dict__.update(_groups=(), node_model=None, _law=KURAMOTO_SAKAGUCHI)
+    else:
+        changed.__dict__.update(_groups=other._groups, node_model=other.node_model, _law=other._law)
+    return changed
+
+
 def per_network(function: Callable[[Network], Value]) -> Callable[[Network], Value]:
     """Work the value out once for each network, and keep it as long as the network lives."""
 
@@ -359,6 +448,5 @@ def require_network(network: object, *, uncoupled: bool = False) -> Network:
 def known_values(values: dict[str, Any]) -> dict[str, Any]:
     for key in values:
         if key not in _REPLACEABLE:
-            hint = next((hint for word, hint in _OTHER_WORDS if re.fullmatch(word, key)), suggestion(key, _REPLACEABLE))
-            raise InputError(f'"{key}" is not a value that can be set on a network.{hint}')
+            raise unknown_name(key, _REPLACEABLE)
     return values

@@ -11,7 +11,7 @@ from pydantic import Field
 from swingsim._base.limits import require_at_most
 from swingsim._network.network import Network
 from swingsim._scenario.document import Document
-from swingsim._scenario.network_table import NetworkTable
+from swingsim._scenario.network_table import NetworkTable, table_with_keys
 from swingsim._scenario.tables import Section
 from swingsim._scenario.validation import shown, unknown_key, validated
 
@@ -57,7 +57,8 @@ def network_choices(document: Document) -> Choices | None:
 
 
 def table_with(document: Document, chosen: dict[str, Any]) -> NetworkTable:
-    table = validated(NetworkTable, document.data.get("network", {}) | chosen, ("network",), document)
+    data = document.data.get("network", {}) | chosen
+    table = validated(table_with_keys(data), data, ("network",), document)
     table.require_one_source(document)
     return table
 
@@ -70,20 +71,20 @@ def network_makers(document: Document, choices: Choices) -> dict[Any, Callable[[
 
 
 def _values(document: Document, key: str, given: object, most: int) -> list[Any]:
-    keys = (*_KEYS, key)
-    if key not in NetworkTable.model_fields:
+    keys, table = (*_KEYS, key), table_with_keys([key])
+    if key not in table.model_fields:
         raise document.error(keys, unknown_key(keys, list(NetworkTable.model_fields)))
     if isinstance(given, dict):
         span = validated(_Range, given, keys, document)
         if not 0 <= span.last - span.first < most:
             raise document.error(keys, f"[sweep.network] {key} must run upwards, over at most {most:,} values.")
-        validated(NetworkTable, {key: span.first}, _KEYS, document)
+        validated(table, {key: span.first}, _KEYS, document)
         return list(range(span.first, span.last + 1))
     if not isinstance(given, list) or not given:
         forms = "a list of one or more values, or a range such as { from = 1, to = 100 }"
         raise document.error(keys, f"[sweep.network] {key} must be {forms}, not {shown(given)}.")
     for value in given:
-        validated(NetworkTable, {key: value}, _KEYS, document)
+        validated(table, {key: value}, _KEYS, document)
     return given
 
 

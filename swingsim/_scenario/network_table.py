@@ -1,14 +1,16 @@
 """The ``[network]`` table."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from swingsim._base.errors import listing
 from swingsim._io.text import as_path
 from swingsim._network import generators
+from swingsim._network.addresses import SCALE
 from swingsim._network.network import Network
 from swingsim._scenario.document import Document
 from swingsim._scenario.tables import Section
@@ -93,6 +95,8 @@ class NetworkTable(Section):
         if self.natural_frequencies is not None:
             power = generators.natural_frequencies(len(network.nodes), **self.natural_frequencies.given())
             network = network.replace(power=power)
+        if edits := self._given(*sorted(self.model_fields_set - NetworkTable.model_fields.keys())):
+            network = network.replace(**edits)
         return network, ignored
 
     def _built(self, folder: Path, default_name: str) -> tuple[Network, list[str]]:
@@ -123,7 +127,7 @@ class NetworkTable(Section):
             note = (
                 "[network] power replaces the model's P, which is not the generation: it also holds losses and loads."
             )
-            network = with_origin(network, replace(origin_of(network), notes=(*network.notes, note)))
+            network = with_origin(network, replace(origin_of(network), notes=(*origin_of(network).notes, note)))
         return network.replace(**values) if values else network
 
     def _generated(self, values: dict[str, Any]) -> Network:
@@ -136,6 +140,23 @@ class NetworkTable(Section):
         return {
             key: getattr(self, key) for key in keys if key in self.model_fields_set and getattr(self, key) is not None
         }
+
+
+def is_parameter(key: str) -> bool:
+    """Whether a key has the form of a name in `Network.replace`. Only the network can tell whether it has that one."""
+    if key.removesuffix(SCALE) in (*_VALUES[:-1], "coupling_back", "frustration_back") or key == "load":
+        return True
+    from swingsim._components.library import MODELS
+
+    return key.startswith(tuple(f"{model.prefix or model.role}_" for model in MODELS.values()))
+
+
+def table_with_keys(keys: Iterable[str]) -> type[NetworkTable]:
+    """The table, with a field for each of these keys that names a further parameter."""
+    more: dict[str, Any] = {
+        key: (NodeValues | None, None) for key in keys if key not in NetworkTable.model_fields and is_parameter(key)
+    }
+    return create_model("NetworkTable", __base__=NetworkTable, **more) if more else NetworkTable
 
 
 def _located(folder: Path, name: str) -> Path:

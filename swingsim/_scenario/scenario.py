@@ -21,7 +21,7 @@ from swingsim._network.values import RowError
 from swingsim._scenario.catalogue import locate
 from swingsim._scenario.document import Document, Keys, read_document
 from swingsim._scenario.network_sweep import Choices, network_choices, network_makers, table_with
-from swingsim._scenario.network_table import NetworkTable
+from swingsim._scenario.network_table import NetworkTable, is_parameter
 from swingsim._scenario.study import StudyCall, study_table
 from swingsim._scenario.tables import table_for
 from swingsim._scenario.validation import describe, unknown_key, validated
@@ -33,7 +33,7 @@ _TABLES = ("network", "study", "solver", "sweep", "event")
 SOLVER_TABLE = table_for(Solver, Path())
 
 
-class _SweepTable(RootModel[dict[str, Annotated[list[float], Field(min_length=1)]]]):
+class _Values(RootModel[Annotated[list[float], Field(min_length=1)]]):
     model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
 
@@ -45,7 +45,7 @@ class Scenario:
     study: StudyCall
     solver: Solver | None
     events: tuple[Event, ...]
-    sweep: dict[str, list[float]] | None
+    sweep: Mapping[str, object] | None
     # The networks of a sweep over several, of which `network` is the first.
     networks: Choices | None
 
@@ -168,13 +168,20 @@ def _events(document: Document) -> tuple[Event, ...]:
     return tuple(events)
 
 
-def _sweep(document: Document) -> dict[str, list[float]] | None:
+def _sweep(document: Document) -> Mapping[str, object] | None:
     if not (table := {key: value for key, value in document.data.get("sweep", {}).items() if key != "network"}):
         return None
     from swingsim._studies.sweep.points import PARAMETERS
 
     for key in table:
-        if key not in PARAMETERS:
+        if not is_parameter(key):
             hint = f" To sweep over networks, put {key} in [sweep.network]." * (key in NetworkTable.model_fields)
             raise document.error(("sweep", key), unknown_key(("sweep", key), [*PARAMETERS, "network"]) + hint)
-    return validated(_SweepTable, table, ("sweep",), document).root
+    return {key: _swept_values(document, ("sweep", key), given) for key, given in table.items()}
+
+
+def _swept_values(document: Document, keys: Keys, given: object) -> object:
+    """A list, or a table with the list of one node."""
+    if isinstance(given, dict) and len(given) == 1 and len(keys) == 2:
+        return {node: _swept_values(document, (*keys, node), values) for node, values in given.items()}
+    return validated(_Values, given, keys, document).root

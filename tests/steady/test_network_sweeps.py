@@ -13,7 +13,6 @@ import xarray as xr
 import swingsim as ss
 from swingsim._results.dataset.sweep import sweep_points
 from swingsim._studies.sweep import execution
-from swingsim._studies.sweep.points import network_at
 
 NETWORKS = {
     "ring": ss.ring(9, power={1: 0.3, 4: -0.3}),
@@ -36,7 +35,7 @@ def test_each_point_is_what_the_study_gives_on_that_network_alone(study, paramet
     points = list(sweep_points(result))
     assert len(points) == 3 * (2 if parameters else 1)
     for values, point in points:
-        network = network_at(NETWORKS[values.pop("network")], values)
+        network = NETWORKS[values.pop("network")].replace(**values)
         # The threads of a basin study decide which run finds a state first, and so its last digits.
         xr.testing.assert_allclose(point, alone := study(network, **options), rtol=0, atol=1e-9)
         assert point.attrs == alone.attrs and all(point[name].dtype.kind == alone[name].dtype.kind for name in alone)
@@ -51,6 +50,7 @@ def test_each_point_is_what_the_study_gives_on_that_network_alone(study, paramet
         assert len(ss.plot(result).subfigs) == 3
 
 
+@pytest.mark.filterwarnings("ignore:The study function")
 def test_a_killed_sweep_resumes_with_its_finished_points(tmp_path):
     script = f"""
 import os, signal, swingsim as ss

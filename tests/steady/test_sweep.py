@@ -7,7 +7,6 @@ from steady.networks import loaded_ring, mixed_network
 
 import swingsim as ss
 from swingsim._results.dataset.sweep import sweep_points
-from swingsim._studies.sweep.points import network_at
 
 RING = loaded_ring(frustration=0.3)
 
@@ -36,7 +35,7 @@ def test_each_point_of_a_saved_sweep_is_what_the_study_gives_alone(states, suffi
     points = list(sweep_points(ss.load(tmp_path / f"sweep{suffix}")))
     assert len(points) == 6
     for values, point in points:
-        alone = ss.steady_states(network_at(RING, values), modes=3)
+        alone = ss.steady_states(RING.replace(**values), modes=3)
         xr.testing.assert_identical(point, alone)
         assert all(point[name].dtype == alone[name].dtype for name in alone if alone[name].dtype.kind in "bif")
 
@@ -49,7 +48,7 @@ def test_windings_keep_the_order_asked_for_even_when_no_point_has_them_all():
 
 def test_factors_scale_and_values_replace():
     network = mixed_network(0)
-    changed = network_at(network, {"coupling_scale": 2.0, "load": 0.5, "inertia": 3.0})
+    changed = network.replace(coupling_scale=2.0, load=0.5, inertia=3.0)
     np.testing.assert_array_equal(changed.coupling_back, 2 * network.coupling_back)
     np.testing.assert_array_equal(changed.power, network.power / 2)
     assert (changed.inertia == 3).all() and changed.cycles == network.cycles
@@ -61,7 +60,7 @@ def test_a_point_that_cannot_run_costs_no_other():
     assert result["theta"].notnull().all(["time", "node"]).values.tolist() == [True, False]
     assert result["winding"].sel(load=5.0).isnull().all()
     ((values, point),) = sweep_points(result)
-    xr.testing.assert_identical(point, ss.simulate(network_at(RING, values), t_end=1.0, dt=0.5))
+    xr.testing.assert_identical(point, ss.simulate(RING.replace(**values), t_end=1.0, dt=0.5))
 
 
 def test_coordinates_that_differ_from_point_to_point_are_kept():
@@ -70,7 +69,7 @@ def test_coordinates_that_differ_from_point_to_point_are_kept():
 
     result = ss.sweep(study, RING, {"inertia": [1.0, 2.0]})
     for values, point in sweep_points(result):
-        xr.testing.assert_identical(point, study(network_at(RING, values)))
+        xr.testing.assert_identical(point, study(RING.replace(**values)))
 
 
 def test_named_entries_keep_one_index_though_their_ranking_changes():
@@ -82,7 +81,7 @@ def test_named_entries_keep_one_index_though_their_ranking_changes():
     assert result["rank"].sel(case="c").values.tolist() == [3, 1]
     assert result["rank"].sel(case="d").isnull().values.tolist() == [True, False]
     for values, point in sweep_points(result):
-        xr.testing.assert_identical(point, ranked(network_at(RING, values)))
+        xr.testing.assert_identical(point, ranked(RING.replace(**values)))
 
 
 @pytest.mark.parametrize(

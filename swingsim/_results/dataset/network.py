@@ -6,6 +6,7 @@ The names carry a prefix, which leaves ``inertia`` and the like free as dimensio
 import numpy as np
 import xarray as xr
 
+from swingsim._base.digest import same_equations
 from swingsim._base.errors import InputError
 from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._network.coupling import CouplingFunction, same_fingerprint
@@ -13,7 +14,7 @@ from swingsim._network.network import Network, basis_of, groups_of, law_of, topo
 from swingsim._network.node_groups import NodeModels
 from swingsim._results.dataset.attributes import require_result
 from swingsim._results.dataset.grid_network import origin_variables, tied_to_grid
-from swingsim._results.dataset.node_models import node_model_variables, require_same_models
+from swingsim._results.dataset.node_models import equations_of, node_model_variables, require_same_models
 from swingsim._results.dataset.sweep import one_network
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 
@@ -56,6 +57,8 @@ def network_variables(network: Network, *, cycles: bool = True) -> xr.Dataset:
     if network.coupling_function is not None:
         probe = law_of(network).fingerprint()
         variables["coupling_fingerprint"] = variable("probe", probe, "values that identify the coupling function")
+        equations = equations_of(network)
+        variables["coupling_equations"] = text_variable((), equations, "digest of the coupling function")
     attributes = {"network_name": network.name, "coupling_function": law_of(network).name}
     if isinstance(network, GridNetwork):
         variables |= origin_variables(network)
@@ -93,6 +96,10 @@ def network_of(
         )
     elif not same_fingerprint(law_of(network), result["coupling_fingerprint"].values):
         raise InputError(f'coupling_function gives other values than "{made_with}", which made this result.')
+    elif "coupling_equations" in result:
+        stored = result["coupling_equations"].item()
+        if same_equations(equations_of(network) or "", stored) is False:
+            raise InputError(f'coupling_function has other equations than "{made_with}", which made this result.')
     return network
 
 

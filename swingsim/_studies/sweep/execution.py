@@ -28,7 +28,7 @@ def finished_points(
     def task(place: int, **more: object) -> Callable[[], tuple[int, PointResult]]:
         try:
             return partial(_outcome, place, study, points.network(place), {**options, **more})
-        except InputError as error:
+        except (InputError, SolverError) as error:
             return partial(_outcome, place, study, error, {})
 
     if scheduler is None:
@@ -45,9 +45,9 @@ def finished_points(
 
 
 def _outcome(
-    place: int, study: Study, network: Network | InputError, options: Mapping[str, object]
+    place: int, study: Study, network: Network | InputError | SolverError, options: Mapping[str, object]
 ) -> tuple[int, PointResult]:
-    if isinstance(network, InputError):
+    if not isinstance(network, Network):
         return place, network
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SwingsimWarning)

@@ -8,15 +8,15 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
-from swingsim._base.arguments import choice, number
+from swingsim._base.arguments import number
 from swingsim._base.errors import InputError, SwingsimWarning
 from swingsim._base.limits import require_at_most
-from swingsim._network.loading import loading_of
-from swingsim._network.network import Network, require_network
+from swingsim._network.network import Network, editor_of, require_network
 from swingsim._results.dataset.sweep import NETWORK, Values, point_text
-from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._results.dataset.variables import text_variable, variable
 
-PARAMETERS = ("inertia", "damping", "coupling", "frustration", "load", "coupling_scale")
+# The parameters that every network has.
+PARAMETERS = ("power", "inertia", "damping", "coupling", "frustration", "load", "coupling_scale")
 MAX_POINTS = 100_000
 
 Source = Network | Callable[[], Network]
@@ -33,8 +33,9 @@ class Points:
         self.sources, self.axes = _sources(networks)
         self.notes: dict[int, list[str]] = {}  # the warnings from making each network
         self._latest: tuple[int, Network] | None = None
+        self._node: dict[str, str] = {}  # for a parameter that is swept at one node alone
         if parameters is not None or not self.axes:
-            self.axes |= _checked_axes(self.source(0), parameters, may_be_empty=bool(self.axes))
+            self.axes |= self._checked_axes(parameters)
         self.shape = tuple(axis.size for axis in self.axes.values())
         require_at_most(len(self), MAX_POINTS, "points of a sweep", "Choose fewer values.")
         self.per_network = len(self) // len(self.sources)
@@ -68,20 +69,25 @@ class Points:
     def network(self, place: int) -> Network:
         values = {name: float(value) for name, value in self.values(place).items() if name != NETWORK}
         source = self.source(place // self.per_network)
-        return network_at(source, values) if values else source
+        edits = {name: {self._node[name]: value} if name in self._node else value for name, value in values.items()}
+        try:
+            return source.replace(**edits) if edits else source
+        except InputError as error:
+            raise InputError(f"at {point_text(values)} of the sweep: {getattr(error, 'cause', error)}") from None
 
-
-def network_at(network: Network, point: Mapping[str, float]) -> Network:
-    """The network with the values of one point."""
-    try:
-        changed = loading_of(network).network_at(point["load"]) if "load" in point else network
-        changed = changed.replace(**{name: value for name, value in point.items() if name in PARAMETERS[:4]})
-        if "coupling_scale" in point:
-            scale = point["coupling_scale"]
-            changed = changed.replace(coupling=scale * changed.coupling, coupling_back=scale * changed.coupling_back)
-    except InputError as error:
-        raise InputError(f"at {point_text(point)} of the sweep: {getattr(error, 'cause', error)}") from None
-    return changed
+    def _checked_axes(self, parameters: object) -> dict[str, xr.Variable]:
+        if not isinstance(parameters, Mapping) or not (parameters or self.axes):
+            example = '{"load": [0.5, 1.0]}'
+            raise InputError(f"a sweep needs lists of values by name, such as {example}, not {parameters!r}.")
+        editor, axes = editor_of(self.source(0)), {}
+        for name, given in parameters.items():
+            swept = editor.named(str(name))
+            place = "" if swept.is_factor else f" of every {'node' if swept.nodes else 'line'}"
+            if isinstance(given, Mapping) and len(given) == 1:
+                (self._node[name],), (given,) = swept.require_nodes(name, list(given)), given.values()
+                place = f" at {self._node[name]}"
+            axes[name] = variable(name, _listed(name, given), swept.meaning + place, swept.unit)
+        return axes
 
 
 def _sources(networks: object) -> tuple[Sequence[Source], dict[str, xr.Variable]]:
@@ -101,27 +107,12 @@ def _sources(networks: object) -> tuple[Sequence[Source], dict[str, xr.Variable]
     return sources, {NETWORK: axis}
 
 
-def _checked_axes(network: Network, parameters: object, *, may_be_empty: bool) -> dict[str, xr.Variable]:
-    if not isinstance(parameters, Mapping) or not (parameters or may_be_empty):
-        raise InputError(f'a sweep needs lists of values by name, such as {{"load": [0.5, 1.0]}}, not {parameters!r}.')
-    units = units_of(network)
-    meanings = {
-        "inertia": ("inertia m of every node", f"{units.power} {units.time}^2/rad"),
-        "damping": ("damping d of every node", f"{units.power} {units.time}/rad"),
-        "coupling": ("coupling a of every line", units.power),
-        "frustration": ("frustration of every line", "rad"),
-        "load": ("factor on all powers", None),
-        "coupling_scale": ("factor on all couplings", None),
-    }
-    axes = {}
-    for name, given in parameters.items():
-        choice("a swept parameter", name, PARAMETERS)
-        listed = np.asarray(given, object)
-        if listed.ndim != 1 or not len(listed):
-            raise InputError(f"the sweep of {name} needs a list of one or more numbers, not {given!r}.")
-        values = [number(f"a value of {name}", value) for value in listed]
-        if len(set(values)) < len(values):
-            twice = next(value for place, value in enumerate(values) if value in values[:place])
-            raise InputError(f"the sweep of {name} lists {twice:g} twice.")
-        axes[name] = variable(name, values, *meanings[name])
-    return axes
+def _listed(name: str, given: object) -> list[float]:
+    listed = np.asarray(given, object)
+    if listed.ndim != 1 or not len(listed):
+        raise InputError(f"the sweep of {name} needs a list of one or more numbers, not {given!r}.")
+    values = [number(f"a value of {name}", value) for value in listed]
+    if len(set(values)) < len(values):
+        twice = next(value for place, value in enumerate(values) if value in values[:place])
+        raise InputError(f"the sweep of {name} lists {twice:g} twice.")
+    return values

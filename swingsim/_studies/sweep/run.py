@@ -6,7 +6,7 @@ import os
 import warnings
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,11 @@ from swingsim._network.network import Network
 from swingsim._results.dataset.attributes import warnings_of
 from swingsim._results.dataset.sweep import point_text
 from swingsim._results.dataset.sweep_join import COULD_NOT_RUN, Allocate, PointResult, join_points
+from swingsim._results.storage.identity import network_digests
 from swingsim._sampling.workers import Scheduler
 from swingsim._studies.sweep.alignment import align
 from swingsim._studies.sweep.execution import finished_points
-from swingsim._studies.sweep.identity import identity_of, network_digest
+from swingsim._studies.sweep.identity import identity_of
 from swingsim._studies.sweep.points import PARAMETERS, Networks, Points
 
 _MOST_WARNINGS = 30
@@ -52,9 +53,8 @@ def sweep(
         study: A study function, such as `steady_states`, `capacity`, `simulate` or `basins`.
         network: The network, whose cycle basis holds for all values. Or a list of networks, or a mapping from labels to
             networks, which may differ in every way. A function that makes a network can stand in its place.
-        parameters: Lists of values. ``inertia``, ``damping``, ``coupling`` and ``frustration`` apply everywhere.
-            ``load`` is a factor on all powers, or on a grid's loads and generation, and ``coupling_scale`` one on all
-            couplings.
+        parameters: Lists of values, by the names of `Network.replace`, such as ``load``, ``inertia``, ``exciter_KA``
+            or ``coupling_scale``. A value applies everywhere, or at one node, as in ``{"machine_H": {"2:1": [3, 4]}}``.
         store: A ``.zarr`` path that keeps each finished point, and at the end the result, which need not fit in memory.
         resume: Whether to continue the sweep in `store`.
         scheduler: The address of a Dask scheduler, or a `Client`, to run there.
@@ -92,7 +92,7 @@ def sweep(
     return result
 
 
-def _survey(points: Points, *, with_digests: bool) -> tuple[list[str], list[list[str]]]:
+def _survey(points: Points, *, with_digests: bool) -> tuple[list[dict[str, str]], list[list[str]]]:
     """Make each network once, so that a fault shows before any work. Gives their digests, and the warnings on each."""
     digests, notes = [], []
     with progress("Checking the networks", len(points.sources)) as advance:
@@ -100,9 +100,10 @@ def _survey(points: Points, *, with_digests: bool) -> tuple[list[str], list[list
         for index in reversed(range(len(points.sources))):
             network = points.source(index)
             for place in points.places_of(0) if index == 0 else ():
-                points.network(place)
+                with suppress(SolverError):  # a load with no power flow costs only its own point
+                    points.network(place)
             notes.append([*points.notes[index], *_model_warnings(network, list(points.axes))])
-            digests += [network_digest(network)] if with_digests else []
+            digests += [network_digests(network)] if with_digests else []
             advance(1)
     return digests[::-1], notes[::-1]
 
@@ -171,7 +172,7 @@ def _failure(points: Points, outcomes: Mapping[int, PointResult]) -> Exception:
 def _model_warnings(network: Network, swept: list[str]) -> Iterator[str]:
     if "load" in swept:
         yield from loading_of(network).notes
-    if isinstance(network, GridNetwork) and {"coupling", "frustration", "coupling_scale"} & set(swept):
+    if isinstance(network, GridNetwork) and any(name.startswith(("coupling", "frustration")) for name in swept):
         yield (
             "The sweep changes the couplings of the model, and not the branches of its grid. The model's powers still "
             "hold parts of the grid's losses, and its flows and losses are no longer those of real branches."
