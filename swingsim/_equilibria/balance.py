@@ -90,8 +90,13 @@ class Balance:
         """Ω. Without damping any value would do, and 0 is taken."""
         return 0.0 if self.undamped else surplus / float(self.parameters.damping.sum()) + 0.0
 
+    def spread(self, change: Floats) -> Floats:
+        """A change of the angles as that across each line."""
+        lines = len(self.parameters.source) // 2
+        return change[self.parameters.source[:lines]] - change[self.parameters.target[:lines]]
+
     def width(self, change: Floats) -> float:
-        return float(np.abs(change[self.parameters.source] - change[self.parameters.target]).max())
+        return float(np.abs(self.spread(change)).max())
 
     def corrector_at(self, theta: Floats) -> Callable[[Floats], Floats] | None:
         return self.corrector(arc_slopes(self.parameters, self.law, theta))

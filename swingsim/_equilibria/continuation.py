@@ -1,52 +1,65 @@
-"""Follow a state as generation and load are scaled, by pseudo-arclength continuation, for as long as it is stable."""
+"""Follow a locked state along a parameter, by pseudo-arclength continuation, and locate what happens on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse import csr_array
 
-from swingsim._base.arrays import Floats
-from swingsim._equilibria.balance import balance_of
+from swingsim._base.arrays import Complexes, Floats
+from swingsim._base.errors import InputError, SolverError, listing
+from swingsim._equilibria.family import Family
+from swingsim._equilibria.linearization import linearize
+from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.spectrum import Spectrum, spectrum
 from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_margin
-from swingsim._equilibria.winding_cells.extended import weighted_spread
-from swingsim._network.loading import loading_of
-from swingsim._network.network import Network, topology_of
-from swingsim._systems.systems import system_of
 
-# Steps are in radians on the line that turns most.
+# Steps are in radians on the line that turns most, or in units of the parameter.
 _LONGEST_STEP = 0.08
 _SHORTEST_STEP = 1e-9
 _MOST_STEPS = 5000
-_LOAD_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-6
+# So near a fold or a limiter, an eigenvalue that changes sides belongs to that.
+_GAP = 1e-4
 
 
 class Point(NamedTuple):
-    """A state on the curve. `place` holds the angles and then the load; `tangent` is the unit vector onward."""
+    """A state on the curve.
 
-    place: Floats
-    tangent: Floats
-
-    @property
-    def theta(self) -> Floats:
-        return self.place[:-1]
-
-    @property
-    def load(self) -> float:
-        return float(self.place[-1])
-
-
-class Leg(NamedTuple):
-    """A branch from its start to one of its ends.
-
-    `end` is "fold", "oscillation" (a pair of modes starts to grow), "branch-point" (a real mode does, though the curve
-    goes on), "no-load", or "stalled" (the continuation failed, so the true end lies further on).
+    Attributes:
+        growing: How many eigenvalues have a positive real part. Of a large system it is only known whether any has.
+        damping_ratio: The least of any mode that was found.
+        margin: The distance to the edge of the cohesive set, or NaN where there is none.
+        sync_frequency: NaN where the angles hold, but nothing brakes the whole.
+        kind: "fold", "hopf", "branch-point", "limiter", "cohesive-edge", "bound" at an end of the range, or nothing.
+        frequency: The imaginary part of the pair that crosses at a Hopf point.
+        place: The states whose equations a limiter switches.
     """
 
-    points: list[Point]
-    spectra: list[Spectrum]
-    end: str
+    value: float
+    state: LockedState
+    spectrum: Spectrum
+    growing: int
+    damping_ratio: float
+    margin: float
+    sync_frequency: float
+    kind: str = ""
+    frequency: float = np.nan
+    place: str = ""
+
+
+class _Foothold(NamedTuple):
+    """The unknowns followed by the parameter, and the unit vector onward."""
+
+    at: Floats
+    tangent: Floats
+
+
+# A point, with its eigenvalues from right to left, less what rounding can add to their real parts.
+_Judged = tuple[Point, Complexes]
 
 
 class _LostCurveError(Exception):
@@ -54,130 +67,206 @@ class _LostCurveError(Exception):
 
 
 class Curve:
-    """The states of one network over the load."""
+    """The locked states of a family between two `bounds` of its parameter. A change by `unit` weighs like a radian.
 
-    def __init__(self, network: Network) -> None:
-        self._network, self._balance = network, balance_of(network)
-        self._start, self._end = topology_of(network).start, topology_of(network).end
-        # The mismatch that one unit of load adds, and the differences that it would open were the flows linear.
-        self._loading, rest = loading_of(network), system_of(network).rest
-        theta = np.zeros(len(network.nodes)) if rest is None else rest
-        self._drive = self._drive_at(theta, 1.0, 1.0)
-        opening = self._differences(weighted_spread(network)(self._drive))
-        widest = float(np.abs(opening).max())
-        self.has_load = bool(np.abs(self._drive).max() > 1e-12 * np.abs(self._loading.injection).max())
-        # The load that opens the widest line by about a radian. Lengths weigh it like that radian.
-        self.unit_load = 1 / widest if self.has_load else 1.0
-        self._lines_that_count = float(opening @ opening) / widest**2 if self.has_load else 1.0
+    Attributes:
+        obstacle: Why the family had no network at the last value where it had none.
+    """
 
-    def network_at(self, load: float) -> Network:
-        """The network whose stability and cohesive set are those at this load. Neither depends on P."""
-        return self._loading.network_at(load) if self._loading.moves_lines else self._network
+    def __init__(self, family: Family, unit: float, bounds: tuple[float, float], *, modes: int) -> None:
+        self.family, self._unit, self._bounds, self._modes = family, unit, bounds, modes
+        self.obstacle: InputError | SolverError | None = None
 
-    def follow(self, theta: Floats, load: float, direction: int, first: Spectrum) -> Leg:
-        """Go from a state that is not unstable towards more load (+1) or less (−1)."""
-        points, spectra, length = [], [first], _LONGEST_STEP / 2
-        onward = np.append(np.zeros_like(theta), float(direction))
+    def follow(self, state: Floats, value: float, direction: int) -> Iterator[Point]:
+        """The points from a state, at first towards more (+1) or less (−1). If it stalls, the last is no "bound"."""
+        unknowns, self._first, self.obstacle = self.family.unknowns(state, value), value, None
+        self._spread = self.family.equations_at(value).spread
+        here = _Foothold(np.append(unknowns, value), np.append(0 * unknowns, direction / self._unit))
+        last, length = self.point_at(here), _LONGEST_STEP / 2
+        if value == self._bounds[direction > 0]:
+            yield last[0]._replace(kind="bound")
+            return
+        yield last[0]
         try:
-            points.append(self._advance(Point(np.append(theta, load), onward), 0.0))
+            here = self.advance(here, 0.0)
         except _LostCurveError:
-            return Leg([Point(np.append(theta, load), onward)], spectra, "stalled")
-        if direction < 0 and load == 0:
-            return Leg(points, spectra, "no-load")
-        while length > _SHORTEST_STEP and len(points) < _MOST_STEPS:
+            return
+        for _ in range(_MOST_STEPS):
             try:
-                taken, end = self._step(points[-1], length / self._width(points[-1].tangent), direction)
+                arc = self._arc(here, last, length / self._width(here.tangent))
+                events = arc.events()
             except _LostCurveError:
-                length /= 3
+                if (length := length / 3) < (1e-6 if self.obstacle else _SHORTEST_STEP):
+                    return
                 continue
-            points += [point for point, _ in taken]
-            spectra += [found for _, found in taken]
-            if end:
-                return Leg(points, spectra, end)
-            length = min(1.5 * length, _LONGEST_STEP)
-        return Leg(points, spectra, "stalled")
+            here, last, length = arc.end, arc.judged(arc.length), min(1.5 * length, _LONGEST_STEP)
+            yield from events
+            yield last[0]._replace(kind="bound" * (ended := last[0].value in self._bounds))
+            if ended:
+                return
 
-    def _step(self, here: Point, length: float, direction: int) -> tuple[list[tuple[Point, Spectrum]], str]:
-        """The next point, after the one on the edge of the cohesive set if that lies between; and the end, if met."""
-        there, end = self._advance(here, length), ""
-        if self._inner(here.tangent, there.tangent) < 0.95 and length > 1e-5:
+    def _arc(self, here: _Foothold, judged: _Judged, length: float) -> "_Arc":
+        """One step, which ends on a bound that it would pass."""
+        aim = here.at[-1] + length * here.tangent[-1]
+        if (bound := float(np.clip(aim, *self._bounds))) == aim:
+            there = self.advance(here, length)
+        else:
+            guess = here.at + (bound - here.at[-1]) / here.tangent[-1] * here.tangent
+            there = self._corrected(np.append(guess[:-1], bound), here.tangent, hold=True)
+            length = self._inner(there.at - here.at, here.tangent)
+        if length <= 0 or (self._inner(here.tangent, there.tangent) < 0.95 and length > 1e-5):
             raise _LostCurveError
-        if direction * there.tangent[-1] <= 0:
-            length, end = self._locate(here, length, lambda point: point.tangent[-1]), "fold"
-            there = self._advance(here, length)
-        if there.load <= 0:
-            length, end = self._locate(here, length, lambda point: point.load), "no-load"
-            there = self._advance(here, length)
-            there.place[-1] = 0.0
-        # At a fold one eigenvalue is zero, so its sign says nothing there.
-        short = length - min(length, 1e-4) * (end == "fold")
-        found = self._spectrum(self._advance(here, short) if short < length else there)
-        if found.verdict == "unstable" and short > 0:
-            length, end = self._stability_limit(here, short, found)
-            there = self._advance(here, length)
-        taken = [(there, self._spectrum(there) if end else found)]
-        if self._room(here) * self._room(there) < 0:
-            edge = self._advance(here, self._locate(here, length, self._room))
-            taken.insert(0, (edge, self._spectrum(edge)))
-        return taken, end
+        return _Arc(self, here, there, length, judged)
 
-    def _stability_limit(self, here: Point, length: float, beyond: Spectrum) -> tuple[float, str]:
-        """Bisect on the verdict: without damping the growth rate is zero all along the stable side."""
-        low, high = 0.0, length
-        while high - low > 1e-8:
-            found = self._spectrum(self._advance(here, middle := (low + high) / 2))
-            low, high, beyond = (low, middle, found) if found.verdict == "unstable" else (middle, high, beyond)
-        return low, "oscillation" if beyond.eigenvalues[0].imag > 0 else "branch-point"
+    def advance(self, here: _Foothold, length: float) -> _Foothold:
+        there = self._corrected(here.at + length * here.tangent, here.tangent)
+        if not self._bounds[0] - 1e-9 * self._unit <= there.at[-1] <= self._bounds[1] + 1e-9 * self._unit:
+            raise _LostCurveError
+        return there
 
-    def _advance(self, here: Point, length: float) -> Point:
-        """Predict along the tangent, and correct within the plane across it (Keller's bordering)."""
-        place = here.place + length * here.tangent
+    def _corrected(self, at: Floats, tangent: Floats, *, hold: bool = False) -> _Foothold:
+        """Newton's method within the plane across the tangent (Keller's bordering), or at a parameter that is held."""
         for _ in range(10):
-            balance, theta = self._balance.at_load(place[-1]), place[:-1]
-            mismatch = balance.mismatch_at(theta)[0]
-            correct = balance.corrector_at(theta)
-            if correct is None:
-                place = place + 1e-12 * here.tangent
+            value = float(at[-1])
+            mismatch = self._mismatch(at[:-1], value)
+            equations, point = self.family.equations_at(value), at[:-1] + self.family.origin_at(value)
+            # The difference looks into the range, since the family may end at its bounds.
+            step = _DIFFERENCE * self._unit * (1 if value - self._bounds[0] < self._bounds[1] - value else -1)
+            drive = self._mismatch(at[:-1], value + step) - mismatch
+            solved, unmoved = (
+                np.abs(v / equations.scale).max() <= 4 * equations.tolerance(point) for v in (mismatch, drive)
+            )
+            if solved and unmoved:
+                along = np.append(0 * drive, 1.0)
+            elif (correct := equations.corrector_at(point)) is None:
+                at = at + 1e-12 * tangent
                 continue
-            drive = self._drive_at(theta, place[-1], _LOAD_DIFFERENCE) if self._loading.moves_lines else self._drive
-            along = np.append(correct(drive), 1.0)
-            along /= self._inner(along, here.tangent)
-            if balance.error(mismatch) <= 4 * balance.tolerance(theta):
-                return Point(place, along / np.sqrt(self._inner(along, along)))
+            else:
+                along = np.append(correct(drive / step), 1.0)
+            if not (overlap := self._inner(along, tangent)):
+                break
+            along /= overlap
+            if solved:
+                return _Foothold(at, along / np.sqrt(self._inner(along, along)))
+            assert correct is not None
             change = np.append(correct(mismatch), 0.0)
-            change -= self._inner(change, here.tangent) * along
+            change -= 0.0 if hold else self._inner(change, tangent) * along
             if not self._width(change) < _LONGEST_STEP:
                 break
-            place = place + change
+            at = at + change
         raise _LostCurveError
 
-    def _drive_at(self, theta: Floats, load: float, difference: float) -> Floats:
-        """The mismatch that one more unit of load adds. Where only P changes, no flows are needed to tell."""
-        ends = (self._balance.at_load(load - difference), self._balance.at_load(load))
-        no_flows = np.zeros(2 * len(self._start))
-        low, high = (end.mismatch_at(theta) if self._loading.moves_lines else end.mismatch(no_flows) for end in ends)
-        return (high[0] - low[0]) / difference
-
-    def _locate(self, here: Point, length: float, value: Callable[[Point], float]) -> float:
+    def _mismatch(self, unknowns: Floats, value: float) -> Floats:
         try:
-            return brentq(lambda part: value(self._advance(here, part)), 0.0, length, xtol=1e-10)
-        except ValueError:
+            self.family.require_same_states(value, self._first)
+            return self.family.equations_at(value).mismatch_at(unknowns + self.family.origin_at(value))[0]
+        except (InputError, SolverError) as error:
+            self.obstacle = error
             raise _LostCurveError from None
 
-    def _room(self, point: Point) -> float:
-        """Zero just inside the cohesive set, so that a point put on its edge counts as cohesive."""
-        return cohesion_margin(self.network_at(point.load), point.theta) - 2 * EDGE
-
-    def _spectrum(self, point: Point) -> Spectrum:
-        found = spectrum(system_of(self.network_at(point.load)), point.theta, count=1)
-        return found._replace(eigenvalues=found.eigenvalues[:1])
-
-    def _differences(self, theta: Floats) -> Floats:
-        return theta[self._start] - theta[self._end]
+    def point_at(self, foothold: _Foothold) -> _Judged:
+        value = float(foothold.at[-1])
+        system, state = self.family.system_at(value), self.family.state(foothold.at[:-1], value)
+        found, linear = spectrum(system, state.vector, count=self._modes), linearize(system, state.vector)
+        modes = np.repeat(found.eigenvalues, 1 + (found.eigenvalues.imag > 0))
+        complete, modes = len(modes) >= linear.size, modes - linear.doubt(modes)
+        modes = modes[np.argsort(-modes.real, kind="stable")][: None if complete else 1]
+        kept = found._replace(eigenvalues=found.eigenvalues[: self._modes])
+        margin, frequency = np.nan, state.sync_frequency
+        if self.family.is_phase:
+            balance, margin = self.family.equations_at(value), cohesion_margin(system.network, state.theta)
+            frequency = np.nan if balance.accelerates(balance.mismatch_at(state.theta)[1]) else frequency
+        ratio = float((-np.cos(np.angle(found.eigenvalues))).min(initial=1.0))
+        return Point(value, state, kept, int((modes.real > 0).sum()), ratio, margin, frequency), modes
 
     def _inner(self, first: Floats, second: Floats) -> float:
-        angles = self._differences(first) @ self._differences(second) / self._lines_that_count
-        return float(angles + first[-1] * second[-1] / self.unit_load**2)
+        return float(self._spread(first[:-1]) @ self._spread(second[:-1]) + first[-1] * second[-1] / self._unit**2)
 
     def _width(self, change: Floats) -> float:
-        return float(max(np.abs(self._differences(change)).max(), abs(change[-1]) / self.unit_load))
+        return float(max(np.abs(self._spread(change[:-1])).max(), abs(change[-1]) / self._unit))
+
+
+class _Arc:
+    """One step along the curve, as a function of the distance from its start."""
+
+    def __init__(self, curve: Curve, start: _Foothold, end: _Foothold, length: float, judged: _Judged) -> None:
+        self._curve, self._family, self.end, self.length = curve, curve.family, end, length
+        self._foothold = cache(lambda part: {0.0: start, length: end}.get(part) or curve.advance(start, part))
+        self._judged = {0.0: judged}
+
+    def judged(self, part: float) -> _Judged:
+        if part not in self._judged:
+            self._judged[part] = self._curve.point_at(self._foothold(part))
+        return self._judged[part]
+
+    def events(self) -> list[Point]:
+        found = [] if self._family.is_phase else list(self._limiters())
+        found += self._zero("fold", lambda part: self._foothold(part).tangent[-1])
+        cuts = [-_GAP, *sorted(part for part, _ in found), self.length + _GAP]
+        for low, high in pairwise(cuts):
+            found += self._crossings(0.0 if low < 0 else low + _GAP, self.length if high > self.length else high - _GAP)
+        found += self._zero("cohesive-edge", self._room) if self._family.is_phase else []
+        return [point for _, point in sorted(found, key=lambda event: event[0])]
+
+    def _zero(self, kind: str, function: Callable[[float], float]) -> list[tuple[float, Point]]:
+        if not function(0.0) * function(self.length) < 0:
+            return []
+        part = brentq(function, 0.0, self.length, xtol=1e-10)
+        return [(part, self.judged(part)[0]._replace(kind=kind))]
+
+    def _room(self, part: float) -> float:
+        """Zero just inside the cohesive set, so that a point put on its edge counts as cohesive."""
+        at = self._foothold(part).at
+        return cohesion_margin(self._family.network_at(float(at[-1])), at[:-1]) - 2 * EDGE
+
+    def _crossings(self, low: float, high: float) -> Iterator[tuple[float, Point]]:
+        """The k-th largest real part is continuous, and has a zero where the number of growing modes passes k."""
+        if low >= high:
+            return
+        ends = [self.judged(part)[1].real for part in (low, high)]
+        ranks = np.flatnonzero(np.not_equal(*(rates[: min(map(len, ends))] > 0 for rates in ends))).tolist()
+        while ranks:
+            rank = ranks[0]
+            root = brentq(lambda part, rank: self.judged(part)[1][rank].real, low, high, (rank,), xtol=1e-9)
+            # Without damping all real parts are zero on the stable side, so the other side tells which mode it is.
+            growing = [part for part, (_, modes) in self._judged.items() if (modes[rank : rank + 1].real > 0).any()]
+            modes = self.judged(min(growing, key=lambda part: abs(part - root)))[1]
+            together = np.abs(modes.real - modes[rank].real) <= 1e-9 * np.abs(modes[rank])
+            ranks = [other for other in ranks[1:] if not together[other]]
+            frequency = abs(modes[rank].imag) or np.nan
+            kind = "hopf" if frequency > 0 else "branch-point"
+            yield root, self.judged(root)[0]._replace(kind=kind, frequency=frequency)
+
+    def _limiters(self) -> Iterator[tuple[float, Point]]:
+        """Where entries of the Jacobian jump. Halving the arc halves a smooth change, and leaves a jump whole."""
+        start = 0.0
+        while start < self.length:
+            low, high = start, self.length
+            before, after = self._jacobian(low), self._jacobian(high)
+            change, size = abs(after - before).tocoo(), abs(before).maximum(abs(after))
+            if not change.nnz:
+                return
+            rows, columns, jump = change.row, change.col, change.data
+            whole = jump > 0.3 * size[rows, columns] + 1e-4 * size.max(axis=1).toarray().ravel()[rows]
+            while whole.any():
+                rows, columns, jump = rows[whole], columns[whole], jump[whole]
+                if high - low < 1e-8:
+                    break
+                between = self._jacobian(middle := (low + high) / 2)
+                if (whole := np.abs((between - before)[rows, columns]) > 0.75 * jump).any():
+                    high, after = middle, between
+                elif (whole := np.abs((after - between)[rows, columns]) > 0.75 * jump).any():
+                    low, before = middle, between
+            # A Jacobian by differences smears the jump over its step, so the halving may stop a little early.
+            if high - low > _GAP or high - low == self.length - start:
+                return
+            point = self.judged(middle := (low + high) / 2)[0]
+            system = self._family.system_at(point.value)
+            entries = np.flatnonzero(system.moves)[np.unique(rows)]
+            names = (f"{system.layout.name_of(k)} at {system.network.nodes[system.layout.node[k]]}" for k in entries)
+            yield middle, point._replace(kind="limiter", place=listing(names, 4))
+            start = high + _GAP
+
+    def _jacobian(self, part: float) -> csr_array:
+        at = self._foothold(part).at
+        return self._family.system_at(float(at[-1])).jacobian(at[:-1] + self._family.origin_at(float(at[-1])))

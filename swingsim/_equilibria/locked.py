@@ -11,6 +11,7 @@ from swingsim._equilibria.newton import Corrector, Root, newton
 from swingsim._network.angles import wrap
 from swingsim._systems.linear import factorize
 from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.scales import TimeScales
 from swingsim._systems.system import System
 
 
@@ -33,12 +34,12 @@ class LockedState(NamedTuple):
 class CoMovingRates:
     """rates(x) = Ω·rotation. The unknowns are a whole state vector, and the surplus is Ω."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, scales: TimeScales | None = None) -> None:
         self._system, self._moves, self._nodes = system, system.moves, system.layout.nodes
-        rate = system.scales.rate
+        self._scales = scales = scales or system.scales
         self._units = system.layout.scale.copy()
-        self._units[system.layout.frequency] = rate
-        self.scale = self._units * max(system.scales.fastest_rate, rate)
+        self._units[system.layout.frequency] = scales.rate
+        self.scale = self._units * max(scales.fastest_rate, scales.rate)
 
     def mismatch_at(self, state: Floats) -> tuple[Floats, float]:
         rates, rotation = self._system.rates(state), self._system.rotation
@@ -47,9 +48,9 @@ class CoMovingRates:
 
     def corrector_at(self, state: Floats) -> Corrector | None:
         system, matrix = self._system, self._system.jacobian(state)
-        if system.scales.undamped_rotation:
+        if self._scales.undamped_rotation:
             # Any common frequency would do. Damping at one node, in the Jacobian alone, keeps the one there is.
-            matrix = matrix - diags_array(system.scales.rate * (np.arange(matrix.shape[0]) == self._nodes))
+            matrix = matrix - diags_array(self._scales.rate * (np.arange(matrix.shape[0]) == self._nodes))
         if system.rotates:
             # The first angle is grounded, and Ω takes its column.
             matrix = hstack([csc_array(system.rotation[self._moves, None]), matrix.tocsc()[:, 1:]])
@@ -64,9 +65,13 @@ class CoMovingRates:
 
         return correction
 
-    def width(self, change: Floats) -> float:
+    def spread(self, change: Floats) -> Floats:
+        """A change of the state as that across each line, and that of the other states in their own units."""
         topology, others = self._system.topology, (change / self._units)[self._nodes :]
-        return float(np.abs(np.r_[change[topology.start] - change[topology.end], others / 2]).max())
+        return np.r_[change[topology.start] - change[topology.end], others / 2]
+
+    def width(self, change: Floats) -> float:
+        return float(np.abs(self.spread(change)).max())
 
     def tolerance(self, state: Floats) -> float:
         return 1e-13 * (10 + float(np.abs(state / self._units).max()))

@@ -4,8 +4,7 @@ import numpy as np
 
 from swingsim._base.arrays import Ints
 from swingsim._base.errors import InputError, listing
-from swingsim._equilibria.branches import trace_branch
-from swingsim._equilibria.continuation import Curve
+from swingsim._equilibria.branches import LoadCurve, trace_branch
 from swingsim._equilibria.locked import LockedState, polish
 from swingsim._equilibria.spectrum import spectrum
 from swingsim._equilibria.winding_cells.cells import Decision, decide, gauged, rest_state
@@ -47,13 +46,13 @@ def continued_state(network: Network, winding: Ints) -> LockedState | None:
     """
     system = system_of(network)
     affordable = isinstance(system, PhaseSystem) and len(network.nodes) <= _MOST_CONTINUED
-    if not affordable or _is_overloaded(network) or not (curve := Curve(network)).has_load:
+    if not affordable or _is_overloaded(network) or not (curve := LoadCurve(network)).has_load:
         return None
-    for leg in trace_branch(network, curve, winding).legs or ():
-        loads = np.array([point.load for point in leg.points])
+    for leg in trace_branch(curve, winding).legs or ():
+        loads = np.array([point.value for point in leg.points])
         if loads.min() <= 1 <= loads.max():
             for place in np.argsort(np.abs(loads - 1))[:3]:
-                state = polish(system, leg.points[place].theta)
+                state = polish(system, leg.points[place].state.theta)
                 inside = state is not None and np.array_equal(network.winding(state.theta), winding)
                 if state is not None and inside and spectrum(system, state.vector).may_last:
                     return state._replace(theta=gauged(network, state.theta))

@@ -23,6 +23,8 @@ _ENDS = {
     "fold": ("o", "fold: the state ceases to exist"),
     "oscillation": ("s", "an oscillation starts to grow"),
     "branch-point": ("D", "branch point: it turns unstable"),
+    "limiter": ("^", "a limiter acts: it turns unstable"),
+    "no-power-flow": ("v", "no power flow beyond"),
     "stalled": ("x", "the continuation stalled"),
 }
 _LOAD = "load, as a factor on all generation and demand"

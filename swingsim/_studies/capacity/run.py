@@ -8,36 +8,36 @@ import xarray as xr
 from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError, counted, listing
 from swingsim._base.progress import progress
-from swingsim._equilibria.balance import balance_of
-from swingsim._equilibria.branches import Branch, trace_branch
-from swingsim._equilibria.continuation import Curve, Point
-from swingsim._equilibria.spectrum import Spectrum
-from swingsim._equilibria.winding_cells.cohesion import EDGE, cohesion_margin
+from swingsim._equilibria.branches import Branch, LoadCurve, trace_branch
+from swingsim._equilibria.continuation import Point
+from swingsim._equilibria.winding_cells.cohesion import EDGE
+from swingsim._equilibria.winding_cells.jumps import jump_warnings
 from swingsim._equilibria.winding_cells.search import CellSearch
 from swingsim._equilibria.winding_cells.windings import winding_order
 from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import loading_of
-from swingsim._network.network import Network, basis_of
-from swingsim._results.dataset.loops import bus_winding_variables, describing_winding
+from swingsim._network.network import Network, require_network
+from swingsim._results.dataset.loops import bus_winding_variables
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.states import theory_warnings
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._studies.options import Windings
 from swingsim._studies.steady.run import checked_cells
-from swingsim._systems.systems import require_phase_model, system_of
+from swingsim._systems.systems import system_of
 
 # A cell costs a scan over the load here, so a search affords this much fewer than one for steady states.
 _COST_OF_A_CELL = 10
 # The share by which the frequency of a grid may depart before its protection acts.
 _FREQUENCY_RANGE = 0.05
 
-Path = list[tuple[Point, Spectrum]]
+Path = list[Point]
 
 
 def capacity(network: Network, *, windings: Windings | None = None, max_cells: int | None = None) -> xr.Dataset:
     """The range of load over which each state exists and is stable. The load is a factor on all powers.
 
-    On a grid it is a factor on the loads and the generation, at the voltages that the model holds.
+    On a grid it is a factor on the loads and the generation, at the voltages that the model holds. The detailed
+    model solves its power flow again at each load, and has the one branch of that.
 
     Each branch is followed by pseudo-arclength continuation, past the edge of the cohesive set, to its fold or its loss
     of stability. It starts at load 1 if it is stable there, else at no load, else at a load that a scan finds, so a
@@ -59,10 +59,16 @@ def capacity(network: Network, *, windings: Windings | None = None, max_cells: i
         >>> limits["upper_limit"].values.round(6).tolist(), limits["upper_end"].values.tolist()
         ([2.5], ['fold'])
     """
-    cells, budget = checked_cells(require_phase_model(network, "capacity"), windings, max_cells)
+    system, curve = system_of(require_network(network)), LoadCurve(network)
+    if detailed := system.reduced and not curve.family.is_phase:
+        if windings is not None:
+            raise InputError(
+                "the detailed model follows its power flow. For another, use grid.detailed(power_flow=...)."
+            )
+        windings = [system.basis.winding(network.theta)]
+    cells, budget = checked_cells(network, windings, max_cells)
     if budget is not None and max_cells is None:
         budget = max(3, budget // _COST_OF_A_CELL)
-    curve = Curve(network)
     if not curve.has_load:
         raise InputError(
             "there is no load to scale: the powers are zero or in proportion to the damping, so they drive no flow. "
@@ -70,25 +76,27 @@ def capacity(network: Network, *, windings: Windings | None = None, max_cells: i
         )
     branches, tried, warnings = _trace(network, curve, cells, budget)
     paths = [_path(branch) for branch in branches]
-    variables = _limit_variables(network, curve, branches, paths) | _path_variables(network, curve, paths)
+    variables = _limit_variables(network, branches, paths) | _path_variables(network, paths)
     on_buses = (_given_load_winding(curve, path) for path in paths)
     variables |= bus_winding_variables(switchboard_of(network), "bus_winding", "branch", on_buses)
-    complete = CellSearch(network).covers_box(tried)
+    complete = curve.family.is_phase and CellSearch(network).covers_box(tried)
     variables["complete"] = variable((), complete, "whether every cell that can hold a cohesive state was tried")
-    warnings = theory_warnings(network) + warnings + _warnings(branches, paths, variables["sync_frequency"].values)
+    warnings = ([] if detailed else theory_warnings(network)) + warnings
+    warnings += _warnings(branches, paths, variables["sync_frequency"].values)
     warnings += [*loading_of(network).notes, *_off_nominal(network, variables["sync_frequency"].values)]
-    settings = {"windings": cells, "max_cells": budget}
+    warnings += jump_warnings(network, "a branch stalls where a line reaches the jump")
+    settings = {"windings": None if detailed else cells, "max_cells": budget}
     return make_result("capacity", network, variables, settings=settings, warnings=warnings)
 
 
 def _trace(
-    network: Network, curve: Curve, windings: Ints | None, budget: int | None
+    network: Network, curve: LoadCurve, windings: Ints | None, budget: int | None
 ) -> tuple[list[Branch], list[Ints], list[str]]:
     """The branches to report, the cells tried, and any warning."""
     branches: list[Branch] = []
 
     def visit(winding: Ints) -> tuple[bool, float]:
-        branches.append(branch := trace_branch(network, curve, winding))
+        branches.append(branch := trace_branch(curve, winding))
         return branch.legs is not None, branch.margin
 
     if windings is not None:
@@ -107,28 +115,23 @@ def _path(branch: Branch) -> Path:
     """The points of a branch by rising load."""
     if branch.legs is None:
         return []
-    down, up = (list(zip(leg.points, leg.spectra, strict=True)) for leg in branch.legs)
-    return down[:0:-1] + up
+    down, up = branch.legs
+    return down.points[:0:-1] + up.points
 
 
-def _given_load_winding(curve: Curve, path: Path) -> Ints | None:
+def _given_load_winding(curve: LoadCurve, path: Path) -> Ints | None:
     """That of the point of a branch whose load is nearest to 1."""
-    point = min((point for point, _ in path), key=lambda point: abs(point.load - 1), default=None)
-    return point and describing_winding(switchboard_of(curve.network_at(point.load)), point.theta)
+    point = min(path, key=lambda point: abs(point.value - 1), default=None)
+    return point and curve.family.system_at(point.value).winding(point.state.vector)
 
 
-def _limit_variables(
-    network: Network, curve: Curve, branches: Sequence[Branch], paths: Sequence[Path]
-) -> dict[str, xr.Variable]:
+def _limit_variables(network: Network, branches: Sequence[Branch], paths: Sequence[Path]) -> dict[str, xr.Variable]:
     windings = np.array([branch.winding for branch in branches], np.int64).reshape(
-        len(branches), len(basis_of(network))
+        len(branches), len(system_of(network).basis)
     )
     variables = {"winding": variable(("branch", "cycle"), windings, "winding number")}
-    loads = [[point.load for point, _ in path] for path in paths]
-    cohesive = [
-        [point.load for point, _ in path if cohesion_margin(curve.network_at(point.load), point.theta) > EDGE]
-        for path in paths
-    ]
+    loads = [[point.value for point in path] for path in paths]
+    cohesive = [[point.value for point in path if point.margin > EDGE] for path in paths]
     # A branch that opens at no load is located a rounding error above it.
     loads, cohesive = (
         [[load * (load > 1e-6 * own[-1]) for load in own] for own in group] for group in (loads, cohesive)
@@ -146,19 +149,17 @@ def _limit_variables(
     return variables
 
 
-def _path_variables(network: Network, curve: Curve, paths: Sequence[Path]) -> dict[str, xr.Variable]:
-    units, balance, dims = units_of(network), balance_of(network), ("branch", "point")
+def _path_variables(network: Network, paths: Sequence[Path]) -> dict[str, xr.Variable]:
+    units, dims = units_of(network), ("branch", "point")
     shape = (len(paths), max(map(len, paths), default=0))
     load, frequency, rate, margin = np.full((4, *shape), np.nan)
     theta = np.full((*shape, len(network.nodes)), np.nan)
     for row, path in enumerate(paths):
-        for column, (point, found) in enumerate(path):
-            loaded, at = balance.at_load(point.load), (row, column)
-            surplus = loaded.mismatch_at(point.theta)[1]
-            frequency[at] = np.nan if loaded.accelerates(surplus) else loaded.sync_frequency(surplus)
-            load[at], rate[at] = point.load, found.growth_rate
-            margin[at] = cohesion_margin(curve.network_at(point.load), point.theta)
-            theta[at] = point.theta - balance.rotates * point.theta[0]
+        for column, point in enumerate(path):
+            at, state = (row, column), point.state
+            load[at], rate[at], margin[at] = point.value, point.spectrum.growth_rate, point.margin
+            frequency[at] = point.sync_frequency
+            theta[at] = state.theta - system_of(network).rotates * state.theta[0]
     return {
         "branch_load": variable(dims, load, "factor on all powers"),
         "theta": variable((*dims, "node"), theta, "angle", "rad"),
@@ -186,7 +187,7 @@ def _warnings(branches: Sequence[Branch], paths: Sequence[Path], frequency: Floa
             branch.legs is not None and any(leg.end == "stalled" for leg in branch.legs) for branch in branches
         ],
         "The stability of branch {} could not be established everywhere, so it may be lost before the limit given.": [
-            any(found.verdict == "unknown" for _, found in path) for path in paths
+            any(point.spectrum.verdict == "unknown" for point in path) for path in paths
         ],
         "With no damping, the power that is left over accelerates all nodes together along branch {}. Its limits are "
         "those of keeping in step, and it has no common frequency.": [

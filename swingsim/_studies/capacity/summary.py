@@ -15,6 +15,8 @@ _ENDS = {
     "fold": "the state vanishes in a saddle-node bifurcation",
     "oscillation": "an oscillation starts to grow (a Hopf bifurcation)",
     "branch-point": "another branch crosses, and the state turns unstable",
+    "limiter": "a limiter acts, and leaves the state unstable",
+    "no-power-flow": "the power flow has no solution beyond",
     "stalled": "the continuation stalled",
 }
 
