@@ -1,0 +1,1 @@
+"""Static compensators of reactive power."""
