@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from swingsim._base.arrays import Array, Floats, namespace
+from swingsim._base.digest import equations_digest, same_equations
 from swingsim._base.errors import InputError
 from swingsim._base.jax_setup import in_float64
 from swingsim._base.tracing.array import Traced
@@ -68,8 +69,7 @@ class CustomLaw(CouplingLaw):
 
         self._value = jax.jit(jnp.vectorize(scalar))
         self._slope = jax.jit(jnp.vectorize(jax.grad(scalar)))
-        constants = tuple(np.asarray(constant).tobytes() for constant in traced.consts)
-        self.identity = (str(traced), constants, self.fingerprint().tobytes())
+        self.identity = (equations_digest(traced),)
 
     def value(self, difference: Array | float, frustration: Array | float) -> Array:
         return _call(self._value, difference, frustration)
@@ -78,7 +78,7 @@ class CustomLaw(CouplingLaw):
         return _call(self._slope, difference, frustration)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _retrace, (self.function, self.fingerprint())
+        return _retrace, (self.function, *self.identity)
 
     def require_periodic(self, frustration: Floats) -> None:
         """Check, on the frustrations in use, that the function is finite and has period 2π."""
@@ -108,8 +108,8 @@ def _call(function: Callable[[Array, Array], Array], difference: Array | float, 
     return xp.asarray(function(*xp.broadcast_arrays(xp.asarray(difference, float), xp.asarray(frustration, float))))
 
 
-def _retrace(function: CouplingFunction, fingerprint: Floats) -> CustomLaw:
+def _retrace(function: CouplingFunction, equations: str) -> CustomLaw:
     law = CustomLaw(function)
-    if not same_fingerprint(law, fingerprint):
+    if same_equations(str(law.identity[0]), equations) is False:
         raise InputError("coupling_function has changed since the network was made. Make the network again.")
     return law

@@ -15,7 +15,7 @@ import xarray as xr
 from plain_model import pendulum
 
 import swingsim as ss
-from swingsim._results.storage import basin_store
+from swingsim._results.storage import block_store
 from swingsim._results.storage.basin_store import BasinStore
 from swingsim._results.storage.lock import locked
 from swingsim._sampling import workers
@@ -119,7 +119,7 @@ def test_a_result_stays_until_the_one_that_replaces_it_is_whole(unbroken, small_
     scenario, store = tmp_path / "ring.toml", tmp_path / "ring.zarr"
     scenario.write_text(SCENARIO)
     old = ss.run(scenario, overrides={"study.samples": 20, "study.seed": 1}, output=store)
-    write, written = basin_store.write_netcdf, []
+    write, written = block_store.write_netcdf, []
 
     def fail_after_two(*arguments):
         if len(written) == 2:
@@ -129,7 +129,7 @@ def test_a_result_stays_until_the_one_that_replaces_it_is_whole(unbroken, small_
     for failure in (OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()):
         written.clear()
         with monkeypatch.context() as patch, pytest.raises(type(failure)):
-            patch.setattr(basin_store, "write_netcdf", fail_after_two)
+            patch.setattr(block_store, "write_netcdf", fail_after_two)
             ss.run(scenario, output=store, force=True)
         assert_same(ss.load(store), old)
     assert len(list(tmp_path.glob("ring.replacement.zarr/journal/*.nc"))) == 2
@@ -185,7 +185,7 @@ def test_results_are_written_while_a_dask_client_is_open(tmp_path):
 def test_a_full_disk_loses_nothing(failing, unbroken, small_blocks, tmp_path, monkeypatch):
     store, calls = tmp_path / "study.zarr", []
     owner, name, allowed = {
-        "block": (basin_store, "write_netcdf", 3),
+        "block": (block_store, "write_netcdf", 3),
         "result": (xr.Dataset, "to_zarr", 0),
         "move": (Path, "replace", 25),
     }[failing]
