@@ -43,15 +43,15 @@ class CaptureTests:
             level = max(level, 2 * residuals[9 * len(residuals) // 10])
         yield from self._test(runs, sample, others[runs.residual[others] <= level], cost, least, guess=False)
 
-    def by_known(self, runs: Runs, among: Ints) -> Captures:
-        """At t_max: the runs that a state in the catalogue has captured."""
+    def by_known(self, runs: Runs, among: Ints, cost: float = np.inf) -> Captures:
+        """The runs that a state in the catalogue has captured. At t_max any test is worth its `cost`."""
         for cell, group in _by_cell(runs, among):
-            yield from self._caught(self._catalogue.entries(cell), runs, group, np.inf)
+            yield from self._caught(self._catalogue.entries(cell), runs, group, cost)
 
-    def by_newton(self, runs: Runs, run: int) -> tuple[Attractor | str, bool]:
-        """At t_max: what Newton's method finds from one run, and whether that has captured it."""
+    def by_newton(self, runs: Runs, run: int, cost: float = np.inf) -> tuple[Attractor | str, bool]:
+        """What Newton's method finds from one run, and whether that has captured it."""
         found = self._catalogue.discover(runs, run)
-        return found, any(entry is found for entry, _ in self.by_known(runs, np.array([run])))
+        return found, any(entry is found for entry, _ in self.by_known(runs, np.array([run]), cost))
 
     def may_cross(self, entry: Attractor, runs: Runs, captured: Ints) -> int:
         """At t_max: how many of the runs that `entry` has captured have kept within the bounds, but may not always."""

@@ -14,9 +14,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
+from swingsim._attractors.checked import affords_check, check_cost, checked_region, within_check
 from swingsim._attractors.lyapunov import build_cost, quadratic_region, within_reach
 from swingsim._attractors.outcomes import Outcome, outcome_angles
-from swingsim._attractors.regions import Deviation, Region, simple_regions
+from swingsim._attractors.regions import Centre, Deviation, Region, simple_regions, state_units
 from swingsim._base.arrays import Bools, Floats, Ints, generic_vector
 from swingsim._equilibria.locked import LockedState, polish
 from swingsim._equilibria.spectrum import stability
@@ -26,7 +27,8 @@ from swingsim._integrate.ensemble.engine import Engine
 from swingsim._integrate.ensemble.runs import Runs
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network, basis_of, topology_of
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
+from swingsim._systems.system import System
 
 # A run has arrived when its line angles, its frequencies over the network's own rate, and its other states over their
 # scales are this close to those of a stable state.
@@ -44,17 +46,20 @@ class Bounds(NamedTuple):
 
 @dataclass(eq=False)
 class Attractor:
-    """A stable locked state, with its trapping regions."""
+    """A stable locked state, with its regions of attraction."""
 
-    state: LockedState
+    centre: Centre
     outcome: Outcome
-    differences: Floats  # (line, 1), cut like those of the runs
-    rest: Floats  # (row, 1): the rows of `Runs.state` after the angles
     regions: list[Region]
     newton_reach: float  # from line angles this close, Newton's method finds no other state
-    waited: float = 0.0  # the seconds spent on runs that a quadratic region might have stopped
-    quadratic: Region | None = None
-    settled: bool = False  # whether `quadratic` is all there will be
+    price: float  # the seconds that it takes to build `ellipsoid`, or infinity where there will be none
+    waited: float = 0.0  # the seconds spent on runs that it might have stopped
+    ellipsoid: Region | None = None  # proved for the phase model, and checked for any other system
+    settled: bool = False  # whether `ellipsoid` is all there will be
+
+    @property
+    def state(self) -> LockedState:
+        return self.centre.state
 
 
 @dataclass
@@ -75,19 +80,13 @@ class Catalogue:
     def __init__(self, engine: Engine, bounds: Bounds) -> None:
         self._engine, self._system, self._bounds = engine, engine.system, bounds
         self._network = network = self._system.network
-        self._rest_rows = engine.rows[len(engine.order) :]
-        units = self._system.layout.join(
-            np.ones(len(network.nodes)), self._system.scales.rate, self._system.layout.scale[self._system.layout.others]
-        )
-        self._rest_units = units[self._rest_rows, None]
-        # Trapping regions rest on the theory of the phase model. In any other system a run must arrive.
-        self._phase = self._system if isinstance(self._system, PhaseSystem) else None
-        self._width = max(16, 2**15 // len(topology_of(network).start))  # so many runs at a time stay in cache
+        self._rest_units = state_units(self._system)[len(network.nodes) :, None]
+        self._phase = phase_of(self._system)
+        self._width = max(16, 2**15 // max(len(topology_of(network).start), 1))  # so many runs at a time stay in cache
         self._cells: dict[float, CellStates] = {}
         self._lock = threading.Lock()
         self.sightings: Counter[float] = Counter()  # how often a cell with no known state has held many runs
-        self._price = np.inf if self._phase is None else build_cost(network)
-        self._places = _MOST_MATRIX_BYTES // (32 * len(network.nodes) ** 2)  # how many more quadratic regions are kept
+        self._places = _MOST_MATRIX_BYTES // (8 * self._system.layout.size**2)  # how many more ellipsoids are kept
 
     def entries(self, cell: float) -> list[Attractor]:
         return list(self._cells[cell].entries) if cell in self._cells else []
@@ -108,14 +107,7 @@ class Catalogue:
         return held
 
     def _in_a_region(self, entry: Attractor, runs: Runs, which: Ints, cost: float, safely: bool) -> Bools:
-        state = runs.state.take(which, axis=1)
-        theta, rest = self._engine.angles(state), state[len(self._engine.order) :] - entry.rest
-        frequency = None
-        if self._phase is not None and len(rest):
-            frequency = np.zeros_like(theta)
-            frequency[self._rest_rows - len(theta)] = rest
-        line = self._engine.line_angles(theta)[0] - entry.differences
-        deviation = Deviation(line, theta - entry.state.theta[:, None], frequency)
+        deviation = entry.centre.deviation(runs.state.take(which, axis=1))
         held = np.zeros(len(which), bool)
         room = None
         if runs.peaks is not None and safely:
@@ -131,9 +123,9 @@ class Catalogue:
             if not held.all():
                 test(region)
         if not held.all():
-            held |= self._arrived(deviation.line, rest)
-        if not held.all() and (quadratic := entry.quadratic or self._quadratic(entry, deviation.select(~held), cost)):
-            test(quadratic)
+            held |= self._arrived(deviation)
+        if not held.all() and (ellipsoid := entry.ellipsoid or self._ellipsoid(entry, deviation.select(~held), cost)):
+            test(ellipsoid)
         return held
 
     def discover(self, runs: Runs, run: int, near: float = 0.0) -> Attractor | str:
@@ -145,7 +137,7 @@ class Catalogue:
         start[self._system.layout.theta] = wrap(start[self._system.layout.theta])
         differences, name = self._engine.line_angles(start[self._system.layout.theta, None])
         for entry in self.entries(float(name[0])):
-            if np.abs(differences - entry.differences).max() < max(entry.newton_reach, near):
+            if np.abs(differences - entry.centre.differences).max() < max(entry.newton_reach, near):
                 return entry
         if (state := polish(self._system, start)) is None:
             return "none"
@@ -154,7 +146,7 @@ class Catalogue:
             # A slight tilt keeps rounding from deciding the winding vector.
             state = state._replace(theta=state.theta + 1e-9 * generic_vector(len(state.theta)))
         state.theta[network.fixed] = network.theta[network.fixed]
-        differences, name = self._engine.line_angles(state.theta[:, None])
+        name = self._engine.line_angles(state.theta[:, None])[1]
         with self._lock:
             cell = self._cells.get(float(name[0]), CellStates())
             for entry in cell.entries:
@@ -171,7 +163,7 @@ class Catalogue:
                     (Outcome("locked", state.theta, others=state.others), verdict),
                 ]
                 return verdict
-            winding = network.winding(state.theta)
+            winding = self._system.winding(state.vector)
             outcome = Outcome(
                 "locked",
                 state.theta,
@@ -181,17 +173,22 @@ class Catalogue:
                 cross_check(network, state),
                 others=state.others,
             )
-            regions = [] if self._phase is None else simple_regions(self._phase, state)
-            # A cell has one cohesive state, and well inside the cohesive set the slopes hardly change.
-            reach = 0.0 if self._phase is None else cohesion_margin(network, state.theta) / 4
-            rest = (state.vector * self._system.moves)[self._rest_rows, None]
-            cell.entries.append(Attractor(state, outcome, differences, rest, regions, reach))
+            cell.entries.append(self._attractor(Centre(self._engine, state), outcome))
             return cell.entries[-1]
 
-    def _arrived(self, line: Floats, rest: Floats) -> Bools:
-        arrived = np.abs(line[0]) < ARRIVAL
+    def _attractor(self, centre: Centre, outcome: Outcome) -> Attractor:
+        if self._phase is None:
+            return Attractor(centre, outcome, [], 0.0, check_cost(self._engine, -outcome.growth_rate))
+        regions = simple_regions(self._phase, centre.state)
+        price = np.inf if any(region.ample for region in regions) else build_cost(self._network)
+        # A cell has one cohesive state, and well inside the cohesive set the slopes hardly change.
+        return Attractor(centre, outcome, regions, cohesion_margin(self._network, centre.state.theta) / 4, price)
+
+    def _arrived(self, deviation: Deviation) -> Bools:
+        arrived = (np.abs(deviation.line[:1]) < ARRIVAL).all(axis=0)
         if arrived.any():
-            gaps = np.concatenate([line[:, arrived], rest[:, arrived] / self._rest_units])
+            line, _, rest = deviation.select(arrived)
+            gaps = line if rest is None else np.concatenate([line, rest / self._rest_units])
             arrived[arrived.copy()] = np.abs(gaps).max(axis=0) < ARRIVAL
         return arrived
 
@@ -219,22 +216,35 @@ class Catalogue:
         sources, row = np.unique(start, return_inverse=True)
         return shortest_path(graph.tocsr(), directed=False, unweighted=True, indices=sources)[row, end]
 
-    def _quadratic(self, entry: Attractor, waiting: Deviation, cost: float) -> Region | None:
-        """The quadratic region, built once the runs `waiting` for it have cost as much as building it would."""
-        if entry.settled or self._phase is None or self._price == np.inf or any(one.ample for one in entry.regions):
-            return entry.quadratic
-        if not (count := int(within_reach(self._phase, waiting).sum())):
+    def _ellipsoid(self, entry: Attractor, waiting: Deviation, cost: float) -> Region | None:
+        """The region that takes linear algebra, built once the runs `waiting` for it have cost as much as that."""
+        if entry.settled or entry.price == np.inf:
+            return entry.ellipsoid
+        near = within_check(self._system, waiting) if self._phase is None else within_reach(self._phase, waiting)
+        if not near.any():
             return None
-        entry.waited += cost * count
-        if entry.waited < self._price:
+        entry.waited += cost * int(near.sum())
+        if entry.waited < entry.price:
             return None
         with self._lock:
             if entry.settled:
-                return entry.quadratic
+                return entry.ellipsoid
             if not self._places and cost < np.inf:
                 return None
-            region = quadratic_region(self._phase, entry.state)
+            if self._phase is None:
+                region = checked_region(self._engine, entry.centre, -entry.outcome.growth_rate)
+            else:
+                region = quadratic_region(self._phase, entry.state)
             if self._places:
                 self._places -= 1
-                entry.quadratic, entry.settled = region, True
+                entry.ellipsoid, entry.settled = region, True
             return region
+
+
+def region_kind(system: System, state: LockedState) -> str:
+    """The strongest claim that can be made for all regions in which runs stop at a stable state."""
+    if (phase := phase_of(system)) is None:
+        return "checked" if affords_check(system) else "threshold"
+    if build_cost(phase.network) == np.inf:
+        return "proved" if simple_regions(phase, state) else "threshold"
+    return "proved" if phase.law.function is None else "checked"

@@ -4,7 +4,7 @@ import numpy as np
 
 from swingsim._equilibria.linearization import linearize
 from swingsim._equilibria.locked import polish
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
 from swingsim._systems.scales import SwingScales
 from swingsim._systems.system import System
 
@@ -19,12 +19,12 @@ def default_t_max(system: System) -> float:
     and load and inertia can slow a mode further, which the spectrum of a small network shows.
     """
     horizon = slowest = system.scales.horizon
-    if not isinstance(system, PhaseSystem):
+    if (phase := phase_of(system)) is None:
         return horizon
-    parameters = system.parameters
-    if system.law.function is None and parameters.frustration.any():
+    parameters = phase.parameters
+    if phase.law.function is None and parameters.frustration.any():
         share = np.maximum(np.abs(np.cos(parameters.frustration)), 1 / _MOST_FACTOR)
-        weakened = SwingScales(parameters._replace(coupling=share * parameters.coupling), system.law)
+        weakened = SwingScales(parameters._replace(coupling=share * parameters.coupling), phase.law)
         slowest = max(slowest, 100 * weakened.diffusion_time)
     rest = system.network.theta * system.fixed if system.rest is None else system.rest
     if system.moves.sum() <= _SMALL and (state := polish(system, rest)) is not None:

@@ -15,11 +15,14 @@ from numpy.typing import NDArray
 from swingsim._attractors import drift
 from swingsim._attractors.capture import CaptureTests
 from swingsim._attractors.catalogue import Attractor, Bounds, Catalogue
+from swingsim._attractors.checked import beyond_any_check
 from swingsim._attractors.neutral import rests_neutrally
 from swingsim._attractors.outcomes import Outcome, Tally, empty_tally, hull, overlapping
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._integrate.ensemble.choice import MAX_STEPS, make_engine
 from swingsim._integrate.solver import Solver
+from swingsim._network.angles import wrap
+from swingsim._systems.phase import phase_of
 from swingsim._systems.system import System
 
 EARLY_STOPS = ("all", "proven", "none")
@@ -58,7 +61,9 @@ class AttractorMapper:
     def outcome_of(self, state: Floats) -> Outcome:
         """Where the run from one state ends. One that is captured already is not integrated."""
         runs = self.engine.located(self.engine.start(state[None]))
-        found, held = CaptureTests(self.engine, self.catalogue, 1).by_newton(runs, 0)
+        # To check a region takes many runs, which one alone does not repay.
+        cost = np.inf if phase_of(self.job.system) else 0.0
+        found, held = CaptureTests(self.engine, self.catalogue, 1).by_newton(runs, 0, cost)
         return found.outcome if held and not isinstance(found, str) else self.classify(0, state[None]).outcomes[0]
 
 
@@ -91,7 +96,8 @@ class _Block:
         self._open = np.ones(len(states), bool)
         self._predicted: dict[int, Outcome] = {}  # for audited samples, the outcome that the heuristic gave
         self._confirmed: set[int] = set()
-        self._width = max(8, 2**17 // len(self._job.system.topology.start))
+        self._width = max(8, 2**17 // max(len(self._job.system.topology.start), 1))
+        self._first = states[:, self._job.system.layout.theta].T if self._job.system.base_hz else None
 
     def run(self, tick: Tick) -> Tally:
         steps, inertia = 0, bool(self._job.system.has_frequency.any())
@@ -158,11 +164,13 @@ class _Block:
             self._close_at_end(caught, entry)
         ended = ended[self._open[ended]]
         windows = self._history.windows(self._runs, self._sample, ended) if len(ended) else None
-        slipping = steady = np.zeros(len(ended), bool)
+        slipping = far = np.zeros(len(ended), bool)
         if windows is not None:
             slipping = drift.keeps_slipping(self._engine, windows)
-            steady = slipping & drift.drifts_steadily(self._engine, windows)
-        for place in np.flatnonzero(~steady).tolist():
+            far = slipping & drift.drifts_steadily(self._engine, windows)
+            if phase_of(self._job.system) is None:
+                far |= slipping & beyond_any_check(self._job.system, self._engine.states(self._runs.state[:, ended]))
+        for place in np.flatnonzero(~far).tolist():
             run = ended[place : place + 1]
             found, held = self._capture.by_newton(self._runs, int(run[0]))
             if held and not isinstance(found, str):
@@ -219,8 +227,21 @@ class _Block:
         tally, sample, bounds = self._tally, self._sample[which], self._job.bounds
         tally.label[sample] = tally.index_of(outcome, None if frequencies is None else frequencies.sum(axis=1))
         self._open[which] = False
+        if self._first is not None and outcome.kind != "failed":
+            tally.slipped[sample] = self._slipped(which, outcome)
         if tally.survived is not None and self._runs.peaks is not None and outcome.kind != "failed":
             tally.survived[sample] = (bounds >= self._runs.peaks[:, which].T).all(axis=1)
+
+    def _slipped(self, which: Ints, outcome: Outcome) -> Bools:
+        """Whether the angle across some line ends more than half a turn from where it began."""
+        assert self._first is not None
+        theta, topology = self._engine.angles(self._runs.state[:, which]), self._job.system.topology
+        moved = theta - self._first[:, self._sample[which]]
+        moved = moved[topology.start] - moved[topology.end]
+        if outcome.theta is not None:
+            to_go = outcome.theta[:, None] - theta
+            moved += wrap(to_go[topology.start] - to_go[topology.end])
+        return (np.abs(moved) > np.pi).any(axis=0)
 
     def _check_predictions(self) -> None:
         for sample in self._predicted:

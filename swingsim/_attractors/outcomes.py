@@ -22,7 +22,7 @@ class Outcome:
 
     kind: str
     theta: Floats | None = None  # measured from the first node, unless some are fixed
-    winding: Ints | None = None
+    winding: Ints | None = None  # that of `System.winding`, so around the loops of the buses
     sync_frequency: float = np.nan
     growth_rate: float = np.nan
     cross_check: str = ""
@@ -42,6 +42,10 @@ class Outcome:
         if self.slip_range is None or not np.isfinite(self.slip_range).all():
             return False
         return bool((np.ptp(self.slip_range, axis=0) > np.abs(self.slip_range.mean(axis=0)) / 2).any())
+
+    @property
+    def state(self) -> LockedState | None:
+        return None if self.theta is None else LockedState(self.theta, self.sync_frequency, others=self.others)
 
     def is_at(self, theta: Floats | None, others: Floats) -> bool:
         if self.theta is None or theta is None or (theta is self.theta and others is self.others):
@@ -82,7 +86,12 @@ class Tally:
     outcomes: list[Outcome] = field(default_factory=list)
     frequency_sums: list[Floats | None] = field(default_factory=list)  # of the samples' mean frequencies, (node,)
     events: Counter[str] = field(default_factory=Counter)  # how often each stopping rule did what
+    # On a grid, 1 for a run that slipped a pole and 0 for one that did not. It is −1 where that is not known.
+    slipped: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))
     _groups: dict[tuple[str, bytes], list[int]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        self.slipped = _padded(self.slipped, len(self.label))
 
     @property
     def stop(self) -> int:
@@ -108,15 +117,15 @@ class Tally:
         labels = [self.index_of(*entry) for entry in zip(part.outcomes, part.frequency_sums, strict=True)]
         span = slice(part.start - self.start, part.stop - self.start)
         self.label[span] = np.array(labels, np.int32)[part.label]
+        self.slipped[span] = part.slipped
         if self.survived is not None and part.survived is not None:
             self.survived[span] = part.survived
         self.events.update(part.events)
 
     def grow(self, count: int) -> None:
         """Make room for `count` samples in all. The new ones have the label −1."""
-        more = (0, max(count - len(self.label), 0))
-        self.label = np.pad(self.label, more, constant_values=-1)
-        self.survived = None if self.survived is None else np.pad(self.survived, more)
+        self.label, self.slipped = _padded(self.label, count), _padded(self.slipped, count)
+        self.survived = None if self.survived is None else _padded(self.survived, count, False)
 
     def in_order(self) -> "Tally":
         """The same samples, with the outcomes ordered by content, and drifting ones joined where they overlap."""
@@ -194,6 +203,10 @@ def outcome_angles(network: Network, theta: Floats) -> Floats:
 
 def empty_tally(start: int, count: int, watch: bool) -> Tally:
     return Tally(start, np.full(count, -1, np.int32), np.zeros(count, bool) if watch else None)
+
+
+def _padded(values: np.ndarray, count: int, missing: int = -1) -> np.ndarray:
+    return np.append(values, np.full(max(count - len(values), 0), missing, values.dtype))
 
 
 def _sparse(mark: np.ndarray) -> list[tuple[int, int]]:

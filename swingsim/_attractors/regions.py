@@ -1,6 +1,7 @@
-"""Trapping regions of the phase model: sets of states from which a run provably reaches one locked state.
+"""Regions of attraction: sets of states from which a run reaches one locked state.
 
-docs/early-stopping.md gives the arguments. The regions here need no linear algebra; `lyapunov.py` has one that does.
+docs/early-stopping.md gives the arguments. The regions here are proved for the phase model, and need no linear algebra.
+`lyapunov.py` has one that does, and `checked.py` one for any system.
 """
 
 from abc import ABC, abstractmethod
@@ -11,10 +12,12 @@ import numpy as np
 from swingsim._base.arrays import Bools, Floats
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.winding_cells.cohesion import cohesion_margin, line_differences
+from swingsim._integrate.ensemble.engine import Engine
 from swingsim._network.angles import TURN
 from swingsim._network.network import Network, parameters_of, topology_of
 from swingsim._systems.lines import outflow
 from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.system import System
 
 # Every region keeps this share of its proven size, which leaves the rest for the errors of the integration.
 SAFETY = 0.95
@@ -25,12 +28,41 @@ class Deviation(NamedTuple):
 
     line: Floats  # (line, run): δ = Δ − Δ*
     theta: Floats  # (node, run): θ − θ*, up to turns and a common rotation
-    frequency: Floats | None  # (node, run): θ̇ − Ω at the free nodes with inertia, and 0 elsewhere
+    rest: Floats | None  # the further entries of the state vector, 0 where they do not move. None if none does.
+
+    @property
+    def frequency(self) -> Floats | None:
+        """(node, run): θ̇ − Ω."""
+        return None if self.rest is None else self.rest[: len(self.theta)]
 
     def select(self, which: Bools) -> "Deviation":
         if which.all():
             return self
         return Deviation(*(None if array is None else array.compress(which, axis=1) for array in self))  # type: ignore[arg-type]
+
+
+class Centre:
+    """A locked state, from which the runs of an engine are measured."""
+
+    def __init__(self, engine: Engine, state: LockedState) -> None:
+        self._engine, self.state, rows = engine, state, engine.rows[len(engine.order) :]
+        self.differences = engine.line_angles(state.theta[:, None])[0]  # (line, 1), cut like those of the runs
+        self._rest, self._places = (state.vector * engine.system.moves)[rows, None], rows - len(state.theta)
+
+    def deviation(self, rows: Floats) -> Deviation:
+        """That of some columns of `Runs.state`."""
+        engine, rest = self._engine, None
+        theta = engine.angles(rows)
+        if len(self._places):
+            rest = np.zeros((engine.system.layout.size - len(theta), rows.shape[1]))
+            rest[self._places] = rows[len(engine.order) :] - self._rest
+        return Deviation(engine.line_angles(theta)[0] - self.differences, theta - self.state.theta[:, None], rest)
+
+
+def state_units(system: System) -> Floats:
+    """What counts as a large change of each entry of the state: a radian, the system's own rate, or its scale."""
+    layout = system.layout
+    return layout.join(np.ones(layout.nodes), system.scales.rate, layout.scale[layout.others])
 
 
 class Region(ABC):

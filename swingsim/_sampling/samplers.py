@@ -1,7 +1,7 @@
 """Starting states by their number."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,27 +25,47 @@ class Sampler(ABC):
 
 @dataclass(frozen=True)
 class Box:
-    """Where random angles and frequencies are drawn from, and how."""
+    """Where random angles, frequencies and `kicks` to other states are drawn from, and how."""
 
     theta: Range
     frequency: Range
     seed: int
     sobol: bool
+    kicks: dict[str, Range] = field(default_factory=dict)
 
-    def draw(self, start: int, stop: int, size: int, turns: int = 1) -> tuple[Floats, Floats]:
-        """Angles and frequencies for `size` nodes in each sample."""
-        ranges = (self.theta, self.frequency)
+    @property
+    def ranges(self) -> list[Range]:
+        return [self.theta, self.frequency, *self.kicks.values()]
+
+    def draw(self, start: int, stop: int, size: int, turns: int = 1) -> list[Floats]:
+        """For each of the `ranges`, the values of `size` nodes in each sample."""
+        ranges = self.ranges
         varying = [axis for axis, (low, high) in enumerate(ranges) if high > low]
         if self.sobol:
             points = np.split(sobol_points(self.seed, start, stop, size * len(varying), turns), len(varying), axis=1)
         else:
             points = [random_points(self.seed, axis, start, stop, size) for axis in varying]
         drawn = dict(zip(varying, points, strict=True))
-        theta, frequency = (
+        return [
             low + (high - low) * drawn[axis] if axis in drawn else np.broadcast_to(low, (stop - start, size))
             for axis, (low, high) in enumerate(ranges)
-        )
-        return theta, frequency
+        ]
+
+    def kicked(self, states: Floats, layout: StateLayout, nodes: Ints, kicks: list[Floats]) -> Floats:
+        """`states` with the drawn `kicks` (sample, node) added in place, at the `nodes` that have each state."""
+        for name, kick in zip(self.kicks, kicks, strict=True):
+            entries = np.broadcast_to(entries_of(layout, name)[nodes], kick.shape)
+            states[np.nonzero(entries >= 0)[0], entries[entries >= 0]] += kick[entries >= 0]
+        return states
+
+
+def entries_of(layout: StateLayout, name: str) -> Ints:
+    """For each node, where its state `name` lies in a state vector, or −1 if it has none."""
+    if name in ("theta", "frequency"):
+        return np.arange(layout.nodes) + layout.nodes * (name == "frequency")
+    (nodes, places), entries = layout.places(name), np.full(layout.nodes, -1)
+    entries[nodes] = 2 * layout.nodes + places
+    return entries
 
 
 @dataclass(frozen=True)
@@ -59,8 +79,8 @@ class Uniform(Sampler):
         states = np.tile(self.layout.join(self.held), (stop - start, 1))
         free = self.free if len(self.free) < len(self.held) else slice(None)
         theta, frequency = states[:, self.layout.theta], states[:, self.layout.frequency]
-        theta[:, free], frequency[:, free] = self.box.draw(start, stop, len(self.free))
-        return states
+        theta[:, free], frequency[:, free], *kicks = self.box.draw(start, stop, len(self.free))
+        return self.box.kicked(states, self.layout, self.free, kicks)
 
 
 @dataclass(frozen=True)
@@ -70,11 +90,13 @@ class SingleNode(Sampler):
     box: Box
     base: LockedState
     kicked: Ints
+    layout: StateLayout
 
     def states(self, start: int, stop: int) -> Floats:
-        theta, frequency = self.box.draw(start, stop, 1, turns=len(self.kicked))
+        theta, frequency, *kicks = self.box.draw(start, stop, 1, turns=len(self.kicked))
         nodes = self.kicked[np.arange(start, stop) % len(self.kicked)]
-        return Kicks(self.base, nodes, theta[:, 0], frequency[:, 0]).states(0, stop - start)
+        states = Kicks(self.base, nodes, theta[:, 0], frequency[:, 0]).states(0, stop - start)
+        return self.box.kicked(states, self.layout, nodes[:, None], kicks)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ class Shares(NamedTuple):
     node_samples: Ints  # the rest is by kicked node, where nodes take turns
     node_fate: Share | None
     node_survival: Share | None
+    no_slip: Share | None = None  # the runs that returned without a pole slip
+    node_no_slip: Share | None = None
 
     @property
     def widest(self) -> float:
@@ -41,17 +43,21 @@ def shares(
         fate[returns] = 0
     by_outcome, by_fate = np.zeros((len(kind), replicates)), np.zeros((turns, len(FATES), replicates))
     by_survival = np.zeros((turns, 3, replicates))  # crossed, survived, failed
+    by_slip = np.zeros((turns, 3, replicates))  # of the runs that returned: unknown, no slip, a slip
     for first in range(0, len(tally.label), 2**16):
         label = tally.label[first : first + 2**16]
         number = np.arange(first, first + len(label))
-        replicate = replicate_of(number, turns) if sobol else 0
+        replicate = replicate_of(number, turns) if sobol else np.zeros_like(number)
         _count(by_outcome, label, replicate)
         _count(by_fate, number % turns, fate[label], replicate)
+        back = fate[label] == 0
+        _count(by_slip, (number % turns)[back], tally.slipped[number[back]] + 1, replicate[back])
         if tally.survived is not None:
             survival = np.where((kind == "failed")[label], 2, tally.survived[first : first + 2**16])
             _count(by_survival, number % turns, survival, replicate)
     watched, by_node = tally.survived is not None, returns is not None
     survived, known = by_survival[:, 1], by_survival[:, :2].sum(axis=1)
+    kicks, slips_known = by_fate.sum(axis=1), by_slip.any() and not by_slip[:, 0].any()
     return Shares(
         counts=by_outcome.sum(axis=1).astype(np.int64),
         outcome=share(by_outcome, by_outcome.sum(axis=0), analysis),
@@ -62,6 +68,8 @@ def shares(
         node_samples=by_fate.sum(axis=(1, 2)).astype(np.int64),
         node_fate=share(by_fate, by_fate.sum(axis=1, keepdims=True), analysis) if by_node else None,
         node_survival=share(survived, known, analysis) if watched and by_node else None,
+        no_slip=share(by_slip[:, 1].sum(axis=0), kicks.sum(axis=0), analysis) if slips_known else None,
+        node_no_slip=share(by_slip[:, 1], kicks, analysis) if slips_known else None,
     )
 
 

@@ -8,7 +8,7 @@ from swingsim._network.angles import wrap
 from swingsim._network.coupling import CouplingLaw
 from swingsim._network.network import Network, law_of, parameters_of, per_network, topology_of
 from swingsim._network.values import frozen
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
 from swingsim._systems.systems import system_of
 
 # A slope vanishes on the edge of the set, so rounding moves a state there by about √ε. Nearer than this is outside.
@@ -24,7 +24,7 @@ def cohesion_bounds(network: Network) -> Floats:
     A line between two fixed nodes enters no equation, and has γ = ∞. The idle direction of a one-way line sets no
     bound, as long as the lines that are left still tie the network together. Only the phase model has bounds.
     """
-    if not isinstance(system_of(network), PhaseSystem):
+    if phase_of(system_of(network)) is None:
         return frozen(np.full(len(network.coupling), np.nan))
     parameters = parameters_of(network)
     if network.coupling_function is None:

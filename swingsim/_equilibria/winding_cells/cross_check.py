@@ -8,7 +8,7 @@ from swingsim._equilibria.winding_cells.extended import Cell
 from swingsim._equilibria.winding_cells.flow_mismatch import flow_mismatch
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
 from swingsim._systems.systems import system_of
 
 
@@ -18,7 +18,7 @@ def cross_check(network: Network, state: LockedState) -> str:
     The answer is "confirmed", "mismatch", "inconclusive" (S_ε did not converge) or "not-cohesive" (it makes no claim).
     Outside the phase model it is "not-applicable".
     """
-    if not isinstance(system_of(network), PhaseSystem):
+    if phase_of(system_of(network)) is None:
         return "not-applicable"
     if not is_cohesive(network, state.theta):
         return "not-cohesive"

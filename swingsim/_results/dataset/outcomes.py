@@ -7,9 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
+from swingsim._attractors.catalogue import region_kind
 from swingsim._attractors.outcomes import Outcome, Tally
 from swingsim._base.arrays import Floats
 from swingsim._base.limits import require_memory
+from swingsim._equilibria.locked import LockedState
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.variables import other_states, stored_states, text_variable, units_of, variable
 from swingsim._sampling.intervals import Share
@@ -31,7 +33,11 @@ EVENTS = (
 
 def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
     """All of a tally, over ``sample`` and ``outcome``. What an outcome of its kind does not have is NaN."""
-    units, outcomes, layout = units_of(network), tally.outcomes, system_of(network).layout
+    units, outcomes, system = units_of(network), tally.outcomes, system_of(network)
+    layout, states = system.layout, [outcome.state for outcome in outcomes]
+    windings = [outcome.winding for outcome in outcomes]
+    if system.reduced:  # the outcomes have those of the buses, which a study adds as bus_winding
+        windings = [state and network.winding(state.theta) for state in states]
     nodes, cycles = len(network.nodes), len(basis_of(network))
     require_memory(len(outcomes) * (40 * nodes + 8 * cycles), "the table of outcomes", "Ask for fewer samples.")
     count = np.zeros(len(outcomes), np.int64)
@@ -52,11 +58,12 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
         "cross_check": text_variable(
             "outcome", [outcome.cross_check for outcome in outcomes], "verdict of the flow mismatch iteration"
         ),
-        "winding": variable(
-            ("outcome", "cycle"),
-            _rows((o.winding for o in outcomes), cycles, np.nan),
-            "winding vector of a locked state",
+        "region": text_variable(
+            "outcome",
+            [region_kind(system, state) if state else "" for state in states],
+            "whether the region of attraction in which runs stop is proved, checked or a threshold",
         ),
+        "winding": variable(("outcome", "cycle"), _rows(windings, cycles, np.nan), "winding vector of a locked state"),
         "theta": variable(
             by_node, _rows((o.theta for o in outcomes), nodes, np.nan), "angles of a locked state", "rad"
         ),
@@ -73,6 +80,9 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
     variables |= other_states(layout, ["outcome"], others, variables)
     if tally.survived is not None:
         variables["survived"] = variable("sample", tally.survived, "whether the run kept within the bounds")
+    if (tally.slipped >= 0).any():
+        slipped = np.where(tally.slipped < 0, np.float32(np.nan), tally.slipped)
+        variables["slipped"] = variable("sample", slipped, "1 if the run slipped a pole, and 0 if not")
     return xr.Dataset(variables, attrs={"stopping": stopping_text(tally)})
 
 
@@ -92,14 +102,20 @@ def tally_of(network: Network, dataset: xr.Dataset, start: int = 0) -> Tally:
     survived = dataset["survived"].values.astype(bool) if "survived" in dataset else None
     tally = Tally(start, dataset["label"].values.astype(np.int32), survived)
     tally.events = Counter(json.loads(dataset.attrs["stopping"]))
+    if "slipped" in dataset:
+        tally.slipped[:] = np.nan_to_num(dataset["slipped"].values, nan=-1)
     names = ("kind", "theta", "winding", "sync_frequency", "growth_rate", "cross_check", "slip", "mean_frequency")
     columns = (dataset[name].values for name in (*names, "count"))
     by_name = {name: array.values for name, array in stored_states(dataset).items()}
-    others = system_of(network).layout.gather(by_name, (dataset.sizes["outcome"],))
+    system = system_of(network)
+    others = system.layout.gather(by_name, (dataset.sizes["outcome"],))
     for kind, theta, winding, frequency, rate, check, slip, mean_frequency, count, own, slip_range in zip(
         *columns, others, _slip_ranges(dataset), strict=True
     ):
         if kind == "locked":
+            state = LockedState(theta, float(frequency), others=own)
+            if system.reduced:
+                winding = system.winding(np.nan_to_num(state.vector))
             tally.index_of(
                 Outcome(
                     "locked", theta, winding.astype(np.int64), float(frequency), float(rate), str(check), others=own

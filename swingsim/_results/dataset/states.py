@@ -20,7 +20,7 @@ from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.network import Network, basis_of, topology_of
 from swingsim._results.dataset.loops import locked_bus_variables
 from swingsim._results.dataset.variables import other_states, text_variable, units_of, variable
-from swingsim._systems.phase import PhaseSystem
+from swingsim._systems.phase import phase_of
 from swingsim._systems.systems import system_of
 
 
@@ -92,7 +92,7 @@ def spectrum_warnings(found: Sequence[Analysed]) -> list[str]:
 
 
 def theory_warnings(network: Network) -> list[str]:
-    if not isinstance(system := system_of(network), PhaseSystem):
+    if phase_of(system := system_of(network)) is None:
         return [
             f"The theory of winding cells holds at fixed voltages, and does not apply to {system.suspects}. No state "
             "counts as cohesive or is checked by the flow mismatch iteration, and a cell may hold several."

@@ -67,5 +67,6 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
         )
     if any(outcome.theta is not None and stands_at_pi(plan.network, outcome.theta) for outcome in tally.outcomes):
         yield "A locked state has a line at exactly π, on the edge between winding cells, so its winding is arbitrary."
+    yield from plan.mapper.engine.notes
     if plan.width is not None and shares.widest > plan.width:
         yield f"The widest interval is {shares.widest:.3g} wide, not {plan.width:g}. Allow more samples."

@@ -9,7 +9,7 @@ from swingsim._results.text.display import text_of
 
 
 def finding_of(result: xr.Dataset) -> str:
-    return _shares_sentence(result) + _loop_sentence(result) + _later_sentence(result)
+    return _shares_sentence(result) + _weakest_sentence(result) + _loop_sentence(result) + _later_sentence(result)
 
 
 def _shares_sentence(result: xr.Dataset) -> str:
@@ -22,12 +22,14 @@ def _shares_sentence(result: xr.Dataset) -> str:
         "failed": "failed",
     }
     parts = [f"{percent(share)} {verb}" for kind, verb in verbs.items() if (share := share_of(result, kind))]
-    if "node_fraction" in result:
+    if "returned" in result and ("node_fraction" in result or "no_slip_fraction" in result):
         returned = result["fraction"].values[result["returned"].values].sum()
         if elsewhere := result["fraction"].values[states[~result["returned"].values[states]]].sum():
             parts.insert(0, f"{percent(elsewhere)} lock into another state")
-        weak = _weakest_sentence(result) if 0 < returned < 1 else ""
-        return f"Of {runs}, {_joined([f'{percent(returned)} return to the state that was kicked', *parts])}.{weak}"
+        back = f"{percent(returned)} return to the state that was kicked"
+        if "no_slip_fraction" in result:
+            back += f" ({percent(float(result['no_slip_fraction']))} without a pole slip)"
+        return f"Of {runs}, {_joined([back, *parts])}."
     if len(states):
         target = "one stable state" if len(states) == 1 else f"one of {len(states):,} stable states"
         parts.insert(0, f"{percent(share_of(result, 'locked'))} lock into {target}")
@@ -36,6 +38,11 @@ def _shares_sentence(result: xr.Dataset) -> str:
 
 
 def _weakest_sentence(result: xr.Dataset) -> str:
+    if (
+        "node_fraction" not in result
+        or not 0 < result["count"].values[result["returned"].values].sum() < result.sizes["sample"]
+    ):
+        return ""
     share, low, high = (result[f"node_fraction{end}"].values[:, 0] for end in ("", "_low", "_high"))
     weakest = int(np.nanargmin(share))
     doubt = ", within the sampling error of other nodes" if (np.delete(low, weakest) < high[weakest]).any() else ""

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_BARS, _MOST_CALLOUTS = 20, 5
 _UNKNOWN = "undecided or failed"
+_AFTER_SLIP = "#9ECAE1"
 _FATES = {
     "returned": PALETTE[0],
     "locked into another state": PALETTE[1],
@@ -42,6 +43,10 @@ def plot_basin_stability(result: xr.Dataset, canvas: Canvas) -> None:
     parts = {
         name: (colour, result["node_fraction"].values[:, fate]) for fate, (name, colour) in enumerate(_FATES.items())
     }
+    if "node_no_slip_fraction" in result:
+        direct = result["node_no_slip_fraction"].values
+        after = parts.pop("returned")[1] - direct
+        parts = {"returned without a slip": (PALETTE[0], direct), "returned after a slip": (_AFTER_SLIP, after)} | parts
     title = "Single-node basin stability: the share of random kicks to a node after which the network returns"
     _plot(result, canvas, (share, low, high), parts, "basin stability", title)
 

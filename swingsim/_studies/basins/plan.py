@@ -21,7 +21,7 @@ from swingsim._integrate.solver import require_solver
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.attributes import settings_of
 from swingsim._sampling.intervals import InterimAnalysis, interim_analyses
-from swingsim._sampling.samplers import SingleNode
+from swingsim._sampling.samplers import SingleNode, Slice
 from swingsim._sampling.statistics import Shares, is_state, shares
 from swingsim._sampling.workers import Span, Workers
 from swingsim._studies.basins.starts import TAKES, Starts, starts_for
@@ -47,7 +47,7 @@ class Plan:
         """The fractions of a tally that stands at one of the analyses."""
         analysis = next(analysis for analysis in self.analyses if analysis.samples == len(tally.label))
         sampler = self.starts.sampler
-        returns = is_state(self.network, tally, sampler.base) if isinstance(sampler, SingleNode) else None
+        returns = is_state(self.network, tally, sampler.base) if isinstance(sampler, SingleNode | Slice) else None
         return shares(tally, analysis, self.settings.get("sobol", False), self.starts.turns, returns)
 
 

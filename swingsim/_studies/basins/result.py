@@ -57,11 +57,14 @@ def basin_variables(plan: Plan, tally: Tally) -> Variables:
         variables |= share_variables(
             "survivability", (), shares.survival, "share of the runs that kept within the bounds"
         )
+    if shares.no_slip is not None:
+        meaning = "share of the runs that returned without a pole slip"
+        variables |= share_variables("no_slip_fraction", (), shares.no_slip, meaning)
     units, layout = units_of(network), plan.mapper.job.system.layout
     locked = np.full((len(tally.outcomes), layout.size), np.nan)
     for row, own in enumerate(tally.outcomes):
-        if own.theta is not None:
-            locked[row] = layout.join(own.theta, np.full(layout.nodes, own.sync_frequency), own.others)
+        if own.state is not None:
+            locked[row] = own.state.vector
     variables |= locked_bus_variables(switchboard_of(network), ["outcome"], locked)
     if isinstance(sampler, SingleNode | Slice):
         variables["base_theta"] = variable("node", sampler.base.theta, "angles of the state that is kicked", "rad")
@@ -125,6 +128,11 @@ def _by_node(network: Network, sampler: SingleNode, shares: Shares) -> Variables
     variables |= share_variables(
         "node_fraction", ("node", "fate"), Share(*map(on_nodes, shares.node_fate)), "share of the node's kicks"
     )
+    if shares.node_no_slip is not None:
+        meaning = "share of the node's kicks that returned without a pole slip"
+        variables |= share_variables(
+            "node_no_slip_fraction", "node", Share(*map(on_nodes, shares.node_no_slip)), meaning
+        )
     if shares.node_survival is not None:
         meaning = "share of the node's kicks that kept within the bounds"
         variables |= share_variables("node_survivability", "node", Share(*map(on_nodes, shares.node_survival)), meaning)

@@ -1,6 +1,5 @@
 """Which states a network settles into, and how often."""
 
-import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ from swingsim._attractors.outcomes import Tally
 from swingsim._base.errors import InputError, warn
 from swingsim._events.events import Name
 from swingsim._integrate.solver import Solver
-from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
+from swingsim._network.network import Network
 from swingsim._sampling.samplers import Given
 from swingsim._sampling.workers import Scheduler, one_blas_thread, open_workers
 from swingsim._studies.basins.follow_up import follow_up
@@ -39,6 +38,7 @@ def basins(
     initial: File | os.PathLike[str] | pd.DataFrame | np.ndarray | Mapping[str, np.ndarray] | None = None,
     theta: Range | None = None,
     frequency: Range | None = None,
+    kicks: Mapping[str, Range] | None = None,
     sobol: bool = False,
     width: float | None = None,
     winding: Sequence[int] | None = None,
@@ -75,12 +75,15 @@ def basins(
             ``{"theta": ..., "frequency": ...}`` of such arrays, with any states of a node model.
         theta: The range of angles or of kicks to them: two ends, or x for ±x. By default ±π.
         frequency: The same for frequencies, at nodes with inertia. By default 0.
+        kicks: The same for other states, such as ``{"voltage": 0.2}``. They are added to the value in the state that is
+            kicked, or else to the state's default.
         sobol: Whether to use scrambled Sobol points, whose intervals are narrower in few dimensions.
         width: Sample until no interval is wider than this.
         winding: The cell of the state to kick. By default a grid's power flow, or the state of zero winding.
         nodes: The nodes that ``"single-node"`` kicks. By default all that are not fixed.
         node: The node whose angle and frequency span a slice.
-        directions: Two others to span it, such as ``[{"theta:1": 1}, {"theta:2": 1, "theta:3": -1}]``.
+        directions: Two others to span it, such as ``[{"theta:1": 1}, {"theta:2": 1, "theta:3": -1}]``. Any state of a
+            node can take the place of ``theta``.
         extent: The range along each of the `directions`. By default ±π.
         resolution: The pixels along each axis of a slice. By default 100.
         frequency_bound: A run survives while no |θ̇| exceeds this. On a grid, only the machines count.
@@ -115,6 +118,7 @@ def basins(
         "seed": seed,
         "theta": theta,
         "frequency": frequency,
+        "kicks": kicks,
         "sobol": sobol,
         "width": width,
     }
@@ -157,19 +161,13 @@ def _with_stored_defaults(job: Job, store: object, default_t_max: bool) -> Job:
 
 
 def _identity(plan: Plan) -> dict[str, Any]:
-    """All that decides the label of a sample, and the meaning of its winding vector."""
-    network, sampler = plan.network, plan.starts.sampler
-    shape = np.round(law_of(network).fingerprint(), 9) + 0.0
-    arrays = [*parameters_of(network)[:-1], network.theta, shape, np.array(network.nodes), *basis_of(network).steps]
-    for model, members, values in groups_of(network):
-        arrays += [np.round(model.fingerprint(), 9) + 0.0, members, values]
+    """All that decides the label of a sample, beside the network."""
+    from swingsim._results.storage.early_identity import arrays_digest
+
+    sampler = plan.starts.sampler
     identity = {key: value for key, value in plan.settings.items() if key not in ("samples", "width")}
     starts, layout = f"{checksum(plan):.6g}", plan.mapper.job.system.layout
     if isinstance(sampler, Given):
         parts = (sampler.rows[:, part] for part in (layout.theta, layout.frequency, layout.others))
-        starts = _digest(part for part in parts if part.size)
-    return {"the network": _digest(arrays)} | identity | {"the draw of starting states": starts}
-
-
-def _digest(arrays: Iterable[np.ndarray]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(array.tobytes()).digest() for array in arrays)).hexdigest()
+        starts = arrays_digest(part for part in parts if part.size)
+    return identity | {"the draw of starting states": starts}

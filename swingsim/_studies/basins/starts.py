@@ -14,12 +14,13 @@ from swingsim._equilibria.operating import operating_state
 from swingsim._network.network import Network, topology_of
 from swingsim._results.dataset.variables import units_of
 from swingsim._sampling.points import MAX_SOBOL_DIMENSIONS
-from swingsim._sampling.samplers import Box, Given, Range, Sampler, SingleNode, Slice, Uniform
+from swingsim._sampling.samplers import Box, Given, Range, Sampler, SingleNode, Slice, Uniform, entries_of
 from swingsim._studies.given_states import admissible
+from swingsim._systems.layout import StateLayout
 from swingsim._systems.systems import system_of
 
 # The arguments that each way of starting takes.
-_RANDOM = ("samples", "seed", "theta", "frequency", "sobol", "width")
+_RANDOM = ("samples", "seed", "theta", "frequency", "kicks", "sobol", "width")
 TAKES = {
     "uniform": _RANDOM,
     "single-node": (*_RANDOM, "nodes", "winding"),
@@ -98,21 +99,23 @@ def _random(
 ) -> Starts:
     if not isinstance(sobol := given.get("sobol", False), bool):
         raise InputError(f"sobol must be true or false, not {sobol!r}.")
-    box = Box(*_ranges(given), integer("seed", given.get("seed", 0)), sobol)
-    nodes = free_nodes(network, "nodes", given.get("nodes"))
-    varying = sum(high > low for low, high in (box.theta, box.frequency))
+    nodes, layout = free_nodes(network, "nodes", given.get("nodes")), system_of(network).layout
+    kicks = _kicks(layout, nodes, given.get("kicks", {}))
+    box = Box(*_ranges(given), integer("seed", given.get("seed", 0)), sobol, kicks)
+    varying = sum(high > low for low, high in box.ranges)
     if not varying:
         raise InputError("theta and frequency both have no range, so every sample would be the same.")
     settings |= {"seed": box.seed, "theta": box.theta, "frequency": box.frequency, "sobol": box.sobol}
+    settings |= {"kicks": kicks} if kicks else {}
     warnings = []
     if any(box.frequency) and not system_of(network).has_frequency[nodes].any():
         warnings.append("The range of frequency has no effect, because none of the nodes that it moves has inertia.")
     if base is None:
         if sobol and varying * len(nodes) > MAX_SOBOL_DIMENSIONS:
             raise InputError(f"Sobol points have at most {MAX_SOBOL_DIMENSIONS:,} dimensions, so leave out sobol.")
-        return Starts(Uniform(box, nodes, network.theta, system_of(network).layout), count, settings, tuple(warnings))
+        return Starts(Uniform(box, nodes, network.theta, layout), count, settings, tuple(warnings))
     settings["nodes"] = [network.nodes[node] for node in nodes] if "nodes" in given else None
-    if "frequency" not in given and system_of(network).has_frequency[nodes].any():
+    if "frequency" not in given and not kicks and system_of(network).has_frequency[nodes].any():
         warnings.append(
             "Only angles were disturbed, though nodes with inertia are often lost to a kick in frequency alone. Give a "
             "range of frequency, or 0 to keep to angles."
@@ -121,7 +124,19 @@ def _random(
         warnings.append(
             f"There are fewer samples than nodes, so only the first {count:,} of {len(nodes):,} are kicked."
         )
-    return Starts(SingleNode(box, base, nodes), count, settings, tuple(warnings))
+    return Starts(SingleNode(box, base, nodes, layout), count, settings, tuple(warnings))
+
+
+def _kicks(layout: StateLayout, nodes: Ints, kicks: Any) -> dict[str, Range]:
+    """In the order of their names, so that the order in which they were written changes no sample."""
+    if not isinstance(kicks, Mapping):
+        raise InputError(f'kicks is a table of states and their ranges, such as {{"voltage": 0.2}}, not {kicks!r}.')
+    if kicks and not layout.variables:
+        raise InputError("this network has no states but angles and frequencies, which theta and frequency kick.")
+    for name in kicks:
+        if (entries_of(layout, choice("each key of kicks", name, list(layout.variables)))[nodes] < 0).all():
+            raise InputError(f'kicks: none of the nodes that are kicked has the state "{name}".')
+    return {name: checked_range(f'the kick to "{name}"', kicks[name]) for name in sorted(kicks)}
 
 
 def _ranges(given: dict[str, Any]) -> tuple[Range, Range]:
@@ -154,7 +169,7 @@ def _slice(
         low + (high - low) * (np.arange(side) + 0.5) / side for (low, high), side in zip(extent, sides, strict=True)
     )
     plain = [{str(key): float(weight) for key, weight in direction.items()} for direction in directions]
-    names, units = zip(*(_axis_name(network, *pair) for pair in zip(plain, vectors, strict=True)), strict=True)
+    names, units = zip(*(_axis_name(network, direction) for direction in plain), strict=True)
     settings |= {"directions": plain, "extent": extent, "resolution": sides}
     return Starts(Slice(base, vectors, x, y, names, units), sides[0] * sides[1], settings, warnings)
 
@@ -187,17 +202,21 @@ def _direction(network: Network, direction: Any) -> Floats:
         raise InputError(f'a direction is a table such as {{"theta:3": 1.0, "theta:4": -1.0}}, not {direction!r}.')
     for key, weight in direction.items():
         quantity, _, name = str(key).partition(":")
-        row = ("theta", "frequency").index(choice(f'the first part of "{key}"', quantity, ("theta", "frequency")))
+        choice(f'the first part of "{key}"', quantity, ("theta", "frequency", *system.layout.variables))
         node = free_nodes(network, f'"{key}"', name)[0]
-        if row and not system.has_frequency[node]:
+        if (entry := entries_of(system.layout, quantity)[node]) < 0:
+            raise InputError(f'node "{name}" has no state "{quantity}" to slice along.')
+        if quantity == "frequency" and not system.has_frequency[node]:
             raise InputError(f'node "{name}" has no inertia, so its frequency is no part of the state to slice along.')
-        vector[row * system.layout.nodes + node] += number(f'the weight of "{key}"', weight)
+        vector[entry] += number(f'the weight of "{key}"', weight)
     return vector
 
 
-def _axis_name(network: Network, direction: dict[str, float], vector: Floats) -> tuple[str, str]:
-    moves = vector[: 2 * len(network.nodes)].reshape(2, -1).any(axis=1)
-    unit = "" if moves.all() else ("rad", units_of(network).frequency)[moves.argmax()]
+def _axis_name(network: Network, direction: dict[str, float]) -> tuple[str, str]:
+    units = {name: variable.unit or "" for name, variable in system_of(network).layout.variables.items()}
+    units |= {"theta": "rad", "frequency": units_of(network).frequency}
+    moved = {units[key.partition(":")[0]] for key, weight in direction.items() if weight}
+    unit = moved.pop() if len(moved) == 1 else ""
     if list(direction.values()) == [1.0]:
         quantity, _, name = next(iter(direction)).partition(":")
         return f"kick to the {'angle' if quantity == 'theta' else quantity} of node {name}", unit

@@ -22,6 +22,10 @@ from swingsim._studies.basins.outcome_groups import DRIFT_CLASSES, drift_classes
 
 # With more drifting outcomes than this, the table of outcomes has one row for them all.
 _MOST_DRIFTING = 4
+_REGION_NOTES = {
+    "checked": "Runs count as locked once they are in a region of attraction that is checked by sampling, not proved.",
+    "threshold": "The system is too large for a region of attraction, so runs count as locked within 1e-5 of a state.",
+}
 
 
 def summarize(result: xr.Dataset) -> Summary:
@@ -129,6 +133,8 @@ def _drifting(result: xr.Dataset, drifting: np.ndarray) -> pd.DataFrame:
 def _nodes(result: xr.Dataset) -> pd.DataFrame:
     columns = {"node": result["node"].values, "samples": result["node_samples"].values}
     columns |= {f"share_returned{end}": result[f"node_fraction{end}"].values[:, 0] for end in ("", "_low", "_high")}
+    if "node_no_slip_fraction" in result:
+        columns["share_without_slip"] = result["node_no_slip_fraction"].values
     for fate in ("relocked", "unlocked", "unknown"):
         if fate != "unknown" or (result["node_fraction"].sel(fate=fate) > 0).any():
             columns[f"share_{fate}"] = result["node_fraction"].sel(fate=fate).values
@@ -182,6 +188,8 @@ def _notes(result: xr.Dataset) -> Iterator[str]:
             '"not-applicable": the theory of winding cells holds for phase oscillators at fixed voltages, so nothing '
             "checks these states against it. Each is found by Newton's method, and is stable by its eigenvalues."
         )
+    if "region" in result:
+        yield from (note for kind, note in _REGION_NOTES.items() if (result["region"] == kind).any())
     yield from frequency_note(result)
     yield from power_flow_notes(result)
     yield from _stopping_note([result])

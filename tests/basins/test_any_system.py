@@ -1,0 +1,80 @@
+"""Basin studies beyond the phase model: checked regions, kicks to any state, and pole slips."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from plain_model import pendulum
+
+import swingsim as ss
+
+SCENARIOS = Path(__file__).parents[2] / "scenarios"
+RADIUS, DECAY = 0.1, 0.05
+
+
+class Hunting(ss.NodeModel):
+    """Beside its angle the node has a slowly fading swing (x, y), which beyond `RADIUS` grows to a cycle."""
+
+    states = {"theta": ss.Variable(), "x": ss.Variable(unit="V"), "y": ss.Variable(unit="V")}
+
+    def rates(self, node, current):
+        square = node.x**2 + node.y**2
+        growth = DECAY * (square - RADIUS**2) * (1 - square) / (square + RADIUS**2)
+        return {"theta": node.x - current.real, "x": growth * node.x - node.y, "y": growth * node.y + node.x}
+
+
+PAIR = ss.Network(["a", "g"], [("a", "g")], fixed={"g": True}, node_model=Hunting())
+
+
+@pytest.mark.filterwarnings("ignore:At t_max")
+def test_a_checked_region_stops_runs_far_from_rest_and_none_outside_the_basin():
+    # By t_max the swing has shrunk by a factor of 150 at most, so no run has come within 1e-5 of the state.
+    plane = {"directions": [{"x:a": 1}, {"y:a": 1}], "extent": [0.15, 0.15], "resolution": 20}
+    result = ss.basins(PAIR, sampler="slice", t_max=100, **plane)
+    radius = np.hypot(result["slice_x"].values, result["slice_y"].values[:, None])
+    locked = result["kind"].values[result["slice_label"].values] == "locked"
+    assert locked[radius < 0.9 * RADIUS].all() and not locked[radius > RADIUS].any()
+    assert (result["region"][0], result["slice_x"].attrs["units"]) == ("checked", "V")
+    assert any("checked by sampling" in note for note in ss.summarize(result).notes)
+
+
+@pytest.mark.parametrize("sampler", ["uniform", "single-node"])
+@pytest.mark.filterwarnings("ignore:At t_max")
+def test_random_kicks_to_other_states_find_the_area_of_the_basin(sampler):
+    result = ss.basins(PAIR, sampler=sampler, theta=0, kicks={"y": 0.2, "x": 0.1}, samples=600, t_max=300)
+    assert result["locked_fraction_low"] < np.pi * RADIUS**2 / (0.4 * 0.2) < result["locked_fraction_high"]
+    start = ss.replay(result, 3, t_end=0.1, node_model=Hunting()).isel(time=0, node=0)
+    assert start["theta"] == 0 < abs(start["x"]) < 0.1
+
+
+def test_the_region_of_the_phase_model_is_proved():
+    assert ss.basins(pendulum(), samples=20, frequency=10)["region"].values.tolist() == ["proved", ""]
+
+
+@pytest.mark.parametrize(
+    ("network", "kicks", "message"),
+    [
+        (PAIR, {"z": 1}, "each key of kicks"),
+        (PAIR, {"x": [1, 0]}, 'the kick to "x" must run from'),
+        (PAIR, [1], "kicks is a table"),
+        (pendulum(), {"x": 1}, "no states but angles"),
+    ],
+)
+def test_bad_kicks_are_named(network, kicks, message):
+    with pytest.raises(ss.InputError, match=message):
+        ss.basins(network, kicks=kicks)
+
+
+def test_returns_without_a_pole_slip_are_those_of_whole_runs(tmp_path):
+    grid = ss.read_grid(SCENARIOS / "wscc9/wscc9.m", dynamics=SCENARIOS / "wscc9/machines.csv", base_hz=60)
+    network = grid.classical()
+    network = network.replace(damping=2 * network.inertia)
+    options = {"sampler": "single-node", "frequency": 25, "store": tmp_path / "a.zarr"}
+    ss.basins(network, samples=5, **options)
+    result = ss.basins(network, samples=12, resume=True, **options)
+    ends = np.array([ss.replay(result, sample, t_end=15, dt=15)["theta"].values[-1] for sample in range(12)])
+    direct = np.ptp(ends - result["base_theta"].values, axis=1) < 1
+    assert 0 < direct.sum() < result["count"][result["returned"]]
+    np.testing.assert_array_equal(result["slipped"], ~direct)
+    np.testing.assert_allclose(result["node_no_slip_fraction"], direct.reshape(4, 3).mean(axis=0))
+    assert f"({direct.mean():.1%} without a pole slip)" in ss.summarize(result).finding
