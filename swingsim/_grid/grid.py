@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Self
 
+import swingsim._grid.dynamics.parameters  # noqa: F401  (it registers the editor of a GridNetwork)
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.islands import island, islands
 from swingsim._grid.dynamics.classical import classical
