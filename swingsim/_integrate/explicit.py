@@ -1,6 +1,7 @@
-"""Adaptive explicit steps: diffrax's Tsit5, a block at a time."""
+"""Adaptive explicit steps: Tsit5, a block at a time, from diffrax or in a batch from the kernel."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,23 @@ from swingsim._base.compile_cache import Program, compiled
 from swingsim._base.errors import SolverError
 from swingsim._base.jax_setup import in_float64
 from swingsim._events.stage import Stage, vector_field
+from swingsim._integrate.batches import lane_for
+from swingsim._integrate.ensemble.kernel.stages import Block
 from swingsim._integrate.steps import FRACTIONS, Steps, block_length
 from swingsim._systems.system import Equations
 
 
 def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[Steps]:
     """Blocks of steps from `state` at the start of the stage to its end. Raises `SolverError` on failure."""
-    time, layout = stage.start, stage.system.layout
+    time = stage.start
     widest = min(stage.system.scales.widest_stable_step, stage.end - stage.start)
-    angles = np.arange(layout.size) < layout.nodes
     least = 4 * np.spacing(stage.end)
     width = max(widest / 100, 16 * least)
+    advance = lane_for(stage, rtol, atol) or partial(_by_diffrax, stage, rtol, atol)
     while time < stage.end:
-        numbers = np.array([stage.start, stage.end, time, width, widest, rtol, atol])
-        count, proposed, times, states = run_block(
-            _build, stage, (block_length(stage),), state, numbers, layout.scale, angles
-        )
-        width = float(proposed)
-        if count:
-            steps = Steps(stage, np.append(time, times[:count]), states[:count])
+        width, times, states = advance(state, time, stage.end, width, widest)
+        if len(times):
+            steps = Steps(stage, np.append(time, times), states)
             time, state = steps.times[-1], steps.final
             yield steps
         if time < stage.end and not width > least:
@@ -36,6 +35,15 @@ def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Ite
                 f"the explicit solver gave up at time {time:g}: its step shrank to nothing. Try the implicit method or "
                 f"looser tolerances, and check {stage.system.suspects} for values that are NaN, infinite or not smooth."
             )
+
+
+def _by_diffrax(
+    stage: Stage, rtol: float, atol: float, state: Floats, time: float, end: float, *widths: float
+) -> Block:
+    layout, numbers = stage.system.layout, np.array([stage.start, end, time, *widths, rtol, atol])
+    angles = np.arange(layout.size) < layout.nodes
+    count, width, times, states = run_block(_build, stage, (block_length(stage),), state, numbers, layout.scale, angles)
+    return Block(float(width), times[:count], states[:count])
 
 
 @in_float64

@@ -46,6 +46,8 @@ class System(ABC):
     dense = False
     # The share of the typical rate by which differences in `jacobian` may move an eigenvalue.
     jacobian_error = 0.0
+    # The system that `under` made this one from.
+    intact: "System | None" = None
     # Those of a grid. Without them the nodes are the buses, and the lines the branches.
     buses: Buses | None = None
     # Whether the buses have been reduced away, so that the lines between the nodes form no real loops.
@@ -62,7 +64,7 @@ class System(ABC):
 
     def under(self, parameters: Any) -> Self:
         changed = copy.copy(self)
-        changed.parameters = parameters
+        changed.parameters, changed.intact = parameters, self.intact or self
         return changed
 
     @property

@@ -19,6 +19,19 @@ TSITOURAS: Tableau = (
     (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774),
     (*_ERROR, 0.5823571654525552, -0.45808210592918697, 1 / 66),
 )
+# Its dense output, from the same paper: the weights of the slopes at a quarter, a half and three quarters of a step.
+TSITOURAS_QUARTERS: Tableau = tuple(
+    (
+        -1.0530884977290216 * t * (t - 1.3299890189751412) * (t * t - 1.4364028541716351 * t + 0.7139816917074209),
+        0.1017 * t * t * (t * t - 2.1966568338249754 * t + 1.2949852507374631),
+        2.490627285651252793 * t * t * (t * t - 2.38535645472061657 * t + 1.57803468208092486),
+        -16.54810288924490272 * t * t * (t - 1.21712927295533244) * (t - 0.61620406037800089),
+        47.37952196281928122 * t * t * (t - 1.203071208372362603) * (t - 0.658047292653547382),
+        -34.87065786149660974 * t * t * (t - 1.2) * (t - 2 / 3),
+        2.5 * t * t * (t - 1) * (t - 0.6),
+    )
+    for t in (0.25, 0.5, 0.75)
+)
 
 # Dormand, El-Mikkawy and Prince (1987), IMA J. Numer. Anal. 7, 235: the Nyström pair RKN6(4)6FM, for ü = f(u).
 # Where every node has the same d/m = 2c, u(τ) = exp(cτ)·(θ(τ) − θ(0)) obeys ü = c²u + exp(cτ)·F/m, which is that form.

@@ -20,6 +20,8 @@ from swingsim._integrate.ensemble.runs import Runs
 from swingsim._systems.system import System
 
 _BLOCK_ENTRIES = 2**19
+# Over a step of so many time constants, Tsitouras's pair still damps a mode. It amplifies one from 3.5 on.
+_STABLE_DECAY = 3.3
 _MOST_IMPLICIT_STATES = 5000
 
 
@@ -45,7 +47,7 @@ class GeneralEngine(KernelEngine):
             )
         self.step_cost = 6 * evaluation + 4e-9 * len(rows)
         if method == "explicit":
-            self.longest_step = (1 + scales.swings) * scales.widest_stable_step
+            self.longest_step = 1 / max(scales.fastest_decay / _STABLE_DECAY, scales.swing_bound / 2, 1e-300)
         elif self._code is None or len(rows) > _MOST_IMPLICIT_STATES:
             self.step_cost = np.inf
         else:

@@ -19,6 +19,7 @@ from swingsim._integrate.ensemble.kernel.tile import (
     STEP,
     TIME,
     WIDEST,
+    Lanes,
     Program,
     Rows,
     Tile,
@@ -32,16 +33,14 @@ def kernel() -> Program:
         for first in range(batch.last - LANES, batch.first - 1, -LANES):
             _load(tile, first, batch.old_state, work.state, model.size)
             _load(tile, first, batch.old_clock, work.clock, CELL)
-            method.prepare(tile)
-            for node in range(model.nodes):
-                work.stage[node] = work.state[node]
-            method.force(tile)
-            for node in range(model.nodes):
-                work.drive[node] = work.stage_drive[node]
+            begin(tile)
             for _ in range(batch.steps):
                 if not bits(work.clock[TIME] < method.t_max):
                     break
-                _step(tile)
+                attempt_step(tile, method.t_max)
+                if method.watching:
+                    method.watch(tile)
+                end_step(tile, method.t_max, method.longest_step)
             _measure_residual(tile)
             _locate(tile)
             _store(tile, first, work.state, batch.new_state, model.size)
@@ -51,15 +50,31 @@ def kernel() -> Program:
 
 
 @inlined
-def _step(tile: Tile) -> None:
-    model, method, work, clock = tile.model, tile.method, tile.work, tile.work.clock
-    left = method.t_max - clock[TIME]
+def begin(tile: Tile) -> None:
+    """Find the drive of the state that was loaded."""
+    tile.method.prepare(tile)
+    for node in range(tile.model.nodes):
+        tile.work.stage[node] = tile.work.state[node]
+    tile.method.force(tile)
+    for node in range(tile.model.nodes):
+        tile.work.drive[node] = tile.work.stage_drive[node]
+
+
+@inlined
+def attempt_step(tile: Tile, end: Lanes) -> None:
+    clock = tile.work.clock
+    left = end - clock[TIME]
     # A run that has ended goes through the motions, and its results are dropped.
-    clock[SIZE] = size = where(left > 0, min(clock[STEP], left), clock[STEP])
-    method.attempt(tile)
-    clock[ERROR] = error = where(left > 0, clock[ERROR], 2.0)
-    if method.watching:
-        method.watch(tile)
+    clock[SIZE] = where(left > 0, min(clock[STEP], left), clock[STEP])
+    tile.method.attempt(tile)
+    clock[ERROR] = where(left > 0, clock[ERROR], 2.0)
+
+
+@inlined
+def end_step(tile: Tile, end: Lanes, longest: Lanes) -> None:
+    """Accept the attempt or reject it, and choose the next step."""
+    model, method, work, clock = tile.model, tile.method, tile.work, tile.work.clock
+    left, size, error = end - clock[TIME], clock[SIZE], clock[ERROR]
     accepted, move = error <= 1, 0.0
     for node in range(model.nodes):
         move += method.probe[node] * (work.stage[node] - work.state[node])
@@ -67,12 +82,12 @@ def _step(tile: Tile) -> None:
         work.drive[node] = where(accepted, work.stage_drive[node], work.drive[node])
     for row in range(model.nodes, model.size):
         work.state[row] = where(accepted, work.stage[row], work.state[row])
-    clock[TIME] = where(accepted, where(size == left, method.t_max, clock[TIME] + size), clock[TIME])
+    clock[TIME] = where(accepted, where(size == left, end, clock[TIME] + size), clock[TIME])
     clock[ACTIVITY] += where(accepted, move * move / size, 0.0)
     # (error²)^(−3/32) is close to the classical error^(−1/5), and needs only square roots. NaN shrinks the step.
     root = sqrt(sqrt(sqrt(sqrt(error))))
     factor = where(error < 1e7, min(0.9 / (root * sqrt(root)), 5.0), 0.2)
-    clock[STEP] = where(left > 0, min(size * factor, method.longest_step), size)
+    clock[STEP] = where(left > 0, min(size * factor, longest), size)
 
 
 @inlined

@@ -16,7 +16,7 @@ from numba.core.typing.templates import AttributeTemplate
 from swingsim._base.arrays import Floats, Ints
 from swingsim._integrate.ensemble.kernel import vectors
 from swingsim._integrate.ensemble.kernel.tile import LANES, Lanes, Method, Rows, Tile
-from swingsim._integrate.ensemble.kernel.vectors import MASK, VECTOR, WORD, Emit
+from swingsim._integrate.ensemble.kernel.vectors import DOUBLE, MASK, VECTOR, WORD, Emit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -92,6 +92,20 @@ def _gather(builder: IRBuilder, source: Value, offset: Value, which: Value, firs
     return vectors.by_lane(builder, lambda k: builder.load(builder.gep(row, [builder.load(builder.gep(which, [k]))])))
 
 
+def _lane_address(builder: IRBuilder, addresses: Value, lane: Value, offset: Value) -> Value:
+    return builder.gep(builder.inttoptr(builder.load(builder.gep(addresses, [lane])), DOUBLE.as_pointer()), [offset])
+
+
+def _gather_from(builder: IRBuilder, addresses: Value, offset: Value) -> Value:
+    return vectors.by_lane(builder, lambda lane: builder.load(_lane_address(builder, addresses, lane, offset)))
+
+
+def _scatter_to(builder: IRBuilder, addresses: Value, offset: Value, lanes: Value) -> Value:
+    for lane in map(WORD, range(LANES)):
+        builder.store(builder.extract_element(lanes, lane), _lane_address(builder, addresses, lane, offset))
+    return lanes
+
+
 def _put(builder: IRBuilder, target: Value, offset: Value, lanes: Value) -> Value:
     builder.store(lanes, builder.bitcast(builder.gep(target, [offset]), VECTOR.as_pointer()), align=8)
     return lanes
@@ -119,6 +133,9 @@ bits = on_lanes(lambda builder, x: builder.zext(builder.bitcast(x, IntType(LANES
 gather = on_lanes(_gather, _FIELDS[Floats], types.int64, _FIELDS[Ints], types.int64)
 # put(target, offset, lanes) writes lane k to target[offset + k].
 put = on_lanes(_put, _FIELDS[Floats], types.int64, _LANES)
+# These read and write entry `offset` of an array for each lane: gather_from(addresses, offset), scatter_to(…, lanes).
+gather_from = on_lanes(_gather_from, _FIELDS[Ints], types.int64)
+scatter_to = on_lanes(_scatter_to, _FIELDS[Ints], types.int64, _LANES)
 
 
 def _call(builder: IRBuilder, address: Value, memory: Value, own: Value) -> Value:

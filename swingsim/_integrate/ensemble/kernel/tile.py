@@ -141,6 +141,17 @@ class Sums(NamedTuple):
     values: Floats  # or else the weights themselves
 
 
+class Record(NamedTuple):
+    """What `recording.record` needs. Each lane has an address in each array, and those of its output move on."""
+
+    attempts: int
+    parameter_rows: int
+    parameters: Ints
+    points: Ints  # its state, which each step follows with four more
+    times: Ints
+    limits: Rows  # the time at which it ends, and its longest step
+
+
 class Repeat(NamedTuple):
     unfinished: int  # a row
     calls: Ints
