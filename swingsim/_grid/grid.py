@@ -36,7 +36,7 @@ class Grid(Case):
         return islands(self)
 
     def island(self, bus: str | int) -> Self:
-        """The grid of the island that holds `bus`."""
+        """The grid of the island that holds `bus`, or of the ``"largest"``."""
         return island(self, bus)
 
     def classical(self, *, power_flow: "xr.Dataset | None" = None) -> GridNetwork:

@@ -137,11 +137,11 @@ def _matrix_lines(body: Cells, names: list[str], places: list[int]) -> Lines:
 
 def _edge_list(cells: Cells) -> Lines | None:
     rows = [_without_networkx_data(row) for row in cells.rows]
-    widths = Counter(len(row) for row in reversed(rows) if _is_edge(row))
+    widths = Counter(len(row) for row in reversed(rows) if is_edge(row))
     if not widths:
         return None
     width = widths.most_common(1)[0][0]
-    start = next(index for index, row in enumerate(rows) if _is_edge(row) and len(row) == width)
+    start = next(index for index, row in enumerate(rows) if is_edge(row) and len(row) == width)
     # A first edge with a fault in it must not pass for a title.
     nodes = {cell for row in rows[start:] for cell in row[:2]}
     edgelike = (len(row) > 1 and (is_number(row[0]) or row[0] in nodes or row[1] in nodes) for row in rows[:start])
@@ -158,7 +158,8 @@ def _edge_list(cells: Cells) -> Lines | None:
     return table_lines(Table(body, columns, {key: place for place, key in enumerate(columns)}), (), bare=True)
 
 
-def _is_edge(row: list[str]) -> bool:
+def is_edge(row: list[str]) -> bool:
+    """Whether a row has the form of an edge: two nodes, and perhaps a weight."""
     return len(row) == 2 or (len(row) == 3 and _is_entry(row[2]))
 
 

@@ -32,7 +32,7 @@ def read_grid(
         dynamics: Machine data: a PSS/E ``.dyr`` file, or a table with the columns ``bus`` and ``h``, and optionally
             ``id``, ``d``, ``x``, ``r`` and ``mbase``. Machines with no data get typical values, and a warning, when a
             dynamic model is built.
-        island: Any bus of the one island to keep. By default all are kept.
+        island: Any bus of the one island to keep, or ``"largest"``. By default all are kept.
         base_hz: The nominal frequency. By default that of the file. Where it has none, 60 Hz, or 50 Hz for PyPSA.
 
     Example:

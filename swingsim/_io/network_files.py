@@ -8,18 +8,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swingsim._base.errors import InputError, suggestion, warn
-from swingsim._io.bare_forms import bare_lines
-from swingsim._io.cells import Cells, Reading, Source, first_rows, readings
+from swingsim._base.errors import InputError, listing, suggestion, warn
+from swingsim._io.bare_forms import bare_lines, is_edge
+from swingsim._io.cells import Cells, Reading, Source, first_rows, is_marked, readings
 from swingsim._io.formats import ADVICE, format_of, wrong_format
-from swingsim._io.headers import title_key
+from swingsim._io.headers import known_titles, title_key
 from swingsim._io.line_table import LINE_COLUMNS, Lines, line_readings, table_lines
 from swingsim._io.node_table import NODE_DEFAULTS, distinct_names, is_node_table, node_sheet, node_table, node_values
 from swingsim._io.table import Table, cell_name, find_table, missing_header
 from swingsim._io.text import as_path
 from swingsim._network.convert import overridden
 from swingsim._network.network import Network, known_values
-from swingsim._network.values import RowError, node_name, per_node
+from swingsim._network.topology import Topology
+from swingsim._network.values import RowError, node_name, per_node, unknown_node
 
 Cycles: TypeAlias = "Source | Iterable[Iterable[object]]"
 
@@ -50,13 +51,38 @@ class NetworkFiles:
             raise InputError(error.cause if self._is_given(error, values) else f"{self.name}: {error.cause}") from None
         except InputError as error:
             if str(error).startswith("the network"):
-                raise InputError(f"{self.name}: {error}") from None
+                advice = '\nKeep one with island = "largest", or by any of its nodes.' * ("not connected" in str(error))
+                raise InputError(f"{self.name}: {error}{advice}") from None
             raise
         if "frustration" not in values and (widest := np.abs(network.frustration).max(initial=0.0)) > np.pi:
             warn(
                 f'{self.name}: a frustration of {widest:g} is taken as radians. For degrees, name it "frustration_deg".'
             )
         return network if self.cycles is None else read_cycles(network, self.cycles)
+
+    def keep_island(self, island: str) -> None:
+        """Drop all but the connected part that holds the node `island`, or else the largest."""
+        try:
+            graph = Topology(self.arguments["nodes"], self.arguments["lines"], None)
+        except RowError:
+            return  # `network` names the row
+        names, index = graph.names, graph.index
+        if island != "largest" and island not in index:
+            raise InputError(f'island: {unknown_node(island, index)} Give a node, or "largest".')
+        part = graph.parts(per_node("fixed", self.arguments.get("fixed", 0), index, 0) != 0)
+        inside = part == (part[index[island]] if island in index else np.bincount(part).argmax())
+        if inside.all():
+            return
+        kept = {"nodes": np.flatnonzero(inside).tolist(), "lines": np.flatnonzero(inside[graph.start]).tolist()}
+        for key, values in self.arguments.items():
+            if isinstance(values, dict):
+                self.arguments[key] = {node: values[node] for node in values if inside[index[node_name(node)]]}
+            elif key != "name" and values is not None:
+                table = "nodes" if key in ("nodes", "position", *NODE_DEFAULTS) else "lines"
+                self.arguments[key] = [values[row] for row in kept[table]]
+        self.rows = {table: cells.only(kept[table]) for table, cells in self.rows.items()}
+        lost = np.array(names)[~inside]
+        warn(f"{self.name}: only {inside.sum():,} of {len(names):,} nodes are used, without {listing(lost)}.")
 
     @staticmethod
     def _is_given(error: RowError, values: Iterable[str]) -> bool:
@@ -65,7 +91,12 @@ class NetworkFiles:
 
 
 def read_network(
-    nodes: Source, lines: "Source | None" = None, *, cycles: "Cycles | None" = None, **values: Any
+    nodes: Source,
+    lines: "Source | None" = None,
+    *,
+    cycles: "Cycles | None" = None,
+    island: str | int | None = None,
+    **values: Any,
 ) -> Network:
     """Read a network from a table of nodes and one of lines, or from a single file.
 
@@ -78,6 +109,7 @@ def read_network(
         lines: The columns ``from`` and ``to`` and, as needed, ``coupling`` and ``frustration`` (or ``r`` and ``x``),
             ``circuit``, ``coupling_back`` and ``frustration_back``. Or an edge list, or an adjacency matrix.
         cycles: A file with one cycle a row and no header, or the cycles themselves. By default a basis is built.
+        island: Of a network in several parts, the one to keep: ``"largest"``, or any of its nodes.
         values: Those of `Network`. They take the place of columns.
 
     Example:
@@ -87,11 +119,15 @@ def read_network(
         >>> ss.read_network(nodes, lines, inertia=2.0)
         <Network: 2 nodes (2 with inertia), 1 line, 0 cycles, lossy>
     """
-    return read_network_files(nodes, lines, cycles, known_values(values)).network(values)
+    return read_network_files(nodes, lines, cycles, known_values(values), island).network(values)
 
 
 def read_network_files(
-    nodes: Source, lines: "Source | None", cycles: "Cycles | None", values: dict[str, Any]
+    nodes: Source,
+    lines: "Source | None",
+    cycles: "Cycles | None",
+    values: dict[str, Any],
+    island: str | int | None = None,
 ) -> NetworkFiles:
     whole = [key for key, value in values.items() if not hasattr(value, "items")]
     if lines is not None:
@@ -102,6 +138,8 @@ def read_network_files(
     else:
         files = _joined(None, _read_lines(line_readings(nodes), None, whole), whole)
     files.cycles = cycles
+    if island is not None:
+        files.keep_island(node_name(island))
     return files
 
 
@@ -127,7 +165,7 @@ def _from_one_file(path: Path, whole: list[str]) -> NetworkFiles:
     if kind.holds != "table" and (path.suffix or kind.holds == "grid"):
         raise wrong_format(path, "a network or a table of lines")
     found = line_readings(path)
-    table = find_table(found, LINE_COLUMNS, required=("from", "to"))
+    table = None if _header_is_an_edge(found) else find_table(found, LINE_COLUMNS, required=("from", "to"))
     nodes = None if found[0].sheet is None else node_sheet(path, found[0].head.name if table is None else table.name)
     files = _joined(nodes, _read_lines(found, nodes, whole) if table is None else table_lines(table, whole), whole)
     files.arguments["name"] = path.stem
@@ -152,6 +190,8 @@ def _joined(nodes: Table | None, lines: Lines, whole: list[str]) -> NetworkFiles
 
 
 def _read_lines(found: list[Reading], nodes: Table | None, whole: list[str]) -> Lines:
+    if _header_is_an_edge(found) and (lines := bare_lines(found[0].whole(), None)) is not None:
+        return lines
     if (table := find_table(found, LINE_COLUMNS, required=("from", "to"))) is not None:
         return table_lines(table, whole)
     # A header with a fault in it must not pass for an edge, or for the title of an edge list.
@@ -164,6 +204,25 @@ def _read_lines(found: list[Reading], nodes: Table | None, whole: list[str]) -> 
     if headed or (lines := bare_lines(found[0].whole(), None if nodes is None else distinct_names(nodes))) is None:
         raise missing_header(found, LINE_COLUMNS, ("from", "to"))
     return lines
+
+
+def _header_is_an_edge(found: list[Reading]) -> bool:
+    """Whether a row such as ``i j`` joins two nodes of those names, which the other rows show by naming one too."""
+    known, head = known_titles(LINE_COLUMNS), found[0].head
+    rows = [row for row in head.rows if not is_marked(row)]
+    for place, row in enumerate(rows[:50]):
+        if {known.get(title_key(cell)) for cell in row[:2]} != {"from", "to"}:
+            continue
+        named = {cell for other in rows if other != row for cell in other[:2]}.intersection(row[:2])
+        if not is_edge(row) or not (named or len(row) == 3):
+            return False
+        if len(row) == 3 or any(is_edge(other) for other in rows[:place]):
+            return True
+        # At the top, "source,target" is a header even where a node is called "source".
+        if letters := max(map(len, row)) == 1:
+            warn(f'{head.name}: "{" ".join(row)}" is taken for an edge. If it is the header, write "from" and "to".')
+        return letters
+    return False
 
 
 def _require_known(lines: Lines, names: list[str], source: str) -> None:

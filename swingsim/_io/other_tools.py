@@ -12,8 +12,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from swingsim._base.arrays import Bools, Complexes
+from swingsim._base.arrays import Bools, Complexes, Ints
 from swingsim._base.errors import InputError
+from swingsim._base.limits import MAX_LINES, require_at_most
 from swingsim._grid.case.checks import note_on
 from swingsim._grid.case.tables import Branches, Buses, ElementTable, Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
@@ -75,6 +76,15 @@ def with_end_admittances(branches: Branches, at_from: Complexes, at_to: Complexe
     half = 1j * np.minimum(at_from.imag, at_to.imag)
     from_shunt = (at_from - half) / np.where(branches.tap > 0, branches.tap, 1) ** 2
     return replace(branches, charging=2 * half.imag, from_shunt=from_shunt, to_shunt=at_to - half)
+
+
+def with_separate_circuits(branches: Branches, count: Ints) -> Branches:
+    """One row for each of the `count` parallel circuits that a branch stands for, so that each can trip alone."""
+    require_at_most(int(count.sum()), MAX_LINES, "parallel circuits", "Check their numbers.")
+    shared = {key: getattr(branches, key) / count for key in ("charging", "from_shunt", "to_shunt", "rating")}
+    return replace(branches, impedance=branches.impedance * count, **shared).take(
+        np.repeat(np.arange(len(count)), count)
+    )
 
 
 def assembled(

@@ -29,9 +29,8 @@ def read_power_models(path: Path, base_hz: float | None) -> Grid:
     if not isinstance(base_mva, int | float) or not 1 / LARGEST < base_mva < LARGEST or not isinstance(per_unit, bool):
         raise InputError(f'{path}: "baseMVA" must be a positive number, and "per_unit" true or false.')
     units = (1.0, 1.0) if per_unit else (1 / base_mva, np.pi / 180)
-    bus, gen, branch, switch, load, shunt, storage, dcline = (
-        _Components(f"{path}, {name}", data.get(name) or {}, *units) for name in _TABLES
-    )
+    parts = [_Components(path, name, data.get(name) or {}, *units) for name in _TABLES]
+    bus, gen, branch, switch, load, shunt, storage, dcline = parts
     rows = {int(index): row for row, index in enumerate(bus.numbers("index").tolist())}
     bus.forbid(~np.isin(bus.numbers("bus_type"), (1, 2, 3, 4)), '"bus_type" must be 1, 2, 3 or 4')
     buses = Buses(
@@ -79,18 +78,21 @@ def read_power_models(path: Path, base_hz: float | None) -> Grid:
     in_file = data.get("base_frequency")
     hertz, frequency_notes = frequency(in_file if isinstance(in_file, int | float) else None, base_hz)
     tables = (buses, joined(_branches(branch, rows), jumpers), generators, loads, shunts)
+    notes += [note for part in parts for note in part.notes]
     return assembled(path.name, tables, base_mva=base_mva, base_hz=hertz, notes=notes, machine_notes=frequency_notes)
 
 
 class _Components:
     """One of the dictionaries of a case, in the order of its numbers. `power` and `angle` are the factors of units."""
 
-    def __init__(self, place: str, table: object, power: float, angle: float) -> None:
+    def __init__(self, path: Path, name: str, table: object, power: float, angle: float) -> None:
+        place = f"{path}, {name}"
         if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
             raise InputError(f"{place}: this must be a dictionary of components.")
         self._keys = sorted(table, key=lambda key: (len(key), key))
         self.rows = [table[key] for key in self._keys]
-        self._place, self.power, self._angle = place, power, angle
+        self._place, self._name, self.power, self._angle = place, name, power, angle
+        self.notes: dict[str, None] = {}
 
     def forbid(self, offenders: Bools, cause: str) -> None:
         if np.any(offenders):
@@ -101,6 +103,11 @@ class _Components:
         values = [default if row.get(key) is None else row[key] for row in self.rows]
         self.forbid(np.array([value is None for value in values]), f'"{key}" is missing')
         limit = default is not None and np.isinf(default)
+        if not limit and (
+            nulls := [name for name, row in zip(self._keys, self.rows, strict=True) if row.get(key, 0) is None]
+        ):
+            sentence = f'Took {default:g} for the null "{key}" of {{}} in "{self._name}"'
+            self.notes |= dict.fromkeys(note_on(sentence, "entry", nulls, "entries"))
         valid = [
             isinstance(value, int | float) and (abs(value) < LARGEST or (abs(value) == np.inf and limit))
             for value in values

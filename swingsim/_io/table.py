@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swingsim._base.arrays import Bools, Floats
-from swingsim._base.errors import InputError, counted, listing
+from swingsim._base.errors import InputError, counted, listing, warn
 from swingsim._base.limits import MAX_NODES, require_at_most
-from swingsim._io.cells import SPREADSHEET_ERROR, Cells, Reading, Source, readings
+from swingsim._io.cells import SPREADSHEET_ERROR, Cells, Reading, Source, is_marked, readings
 from swingsim._io.headers import Columns, known_titles, match_columns, nearest_column, title_key, unit_factor
-from swingsim._io.number_cells import Notation
+from swingsim._io.number_cells import Notation, is_number
 from swingsim._io.workbook import UNCOMPUTED
 from swingsim._network.values import node_name
 
@@ -204,6 +204,7 @@ def under_header(found: list[Reading], merit: Callable[[list[str]], int]) -> tup
     if not below:
         raise InputError(f"{cells.name}: there are no rows below the header.")
     _require_named_cells(header, body)
+    _warn_of_rows_above(cells, start, body)
     return header, body
 
 
@@ -237,6 +238,18 @@ def _uncommented(row: list[str], cells: Cells) -> list[str]:
 def _is_comment(row: list[str], width: int) -> bool:
     """``#1`` with cells beside it may be a node, so it is never dropped."""
     return row[0].startswith("#") and (row[0][1:2] in ("", " ", "#") or len(row) == 1 < width)
+
+
+def _warn_of_rows_above(cells: Cells, start: int, body: Cells) -> None:
+    """What is above a header is a title. A row as wide as the header, with a cell like those below, may be data."""
+    width = len(cells.rows[start])
+    above = [index for index, row in enumerate(cells.rows[:start]) if len(row) == width > 1 and not is_marked(row)]
+    names = {cell for row in body.rows for cell in row[:2]} - {""} if above else set()
+    for index in above:
+        row = cells.rows[index]
+        if names.intersection(row[:2]) or all(is_number(cell) for cell in row[1:]):
+            warn(f"{cells.name}: row {cells.numbers[index]} is above the header, so it is taken for a title.")
+            return
 
 
 def _require_named_cells(header: list[str], body: Cells) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ NodeValues = ArrayLike | Mapping[Any, Any]
 Array = TypeVar("Array", bound=np.ndarray)
 
 _WHOLE_NUMBER = re.compile(r"(-?\d+)\.0+")
+# As numpy.savetxt writes numbers. A name such as "2E5" stays as it is.
+_WITH_EXPONENT = re.compile(r"-?\d\.\d+[eE]\+[01]\d")
 
 
 class RowError(InputError):
@@ -29,8 +32,10 @@ class RowError(InputError):
 
 
 def node_name(value: object) -> str:
-    """The text that names a node. ``7``, ``7.0`` and ``" 7"`` all give ``"7"``."""
+    """The text that names a node. ``7``, ``7.0``, ``" 7"`` and ``"7.000e+00"`` all give ``"7"``."""
     text = str(value).strip()
+    if "+" in text and _WITH_EXPONENT.fullmatch(text) and (number := Decimal(text)) == int(number):
+        return str(int(number))
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
 

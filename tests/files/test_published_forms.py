@@ -181,3 +181,36 @@ def test_labels_that_could_be_couplings_are_warned_of(read):
 def test_half_a_matrix_is_warned_of(read):
     with pytest.warns(ss.SwingsimWarning, match="each line couples one way only"):
         assert not read("0,1,0,2\n0,0,1,0\n0,0,0,3\n0,0,0,0\n").coupling_back.any()
+
+
+@pytest.mark.parametrize("weight", ["", " 2.5"])
+def test_nodes_that_are_named_like_columns_make_no_header(read, weight):
+    network = read("".join(f"{a} {b}{weight}\n" for a, b in ("st", "tu", "uv", "vw", "ws")))
+    assert (network.nodes, len(network.lines)) == (tuple("stuvw"), 5)
+
+
+def test_a_first_row_that_may_be_a_header_or_an_edge(read):
+    assert len(read("i j\n1 2\n2 3\n").lines) == len(read("source,target\nsource,a\na,b\n").lines) == 2
+    with pytest.warns(ss.SwingsimWarning, match='"i j" is taken for an edge'):
+        assert len(read("i j\nj k\nk i\n").lines) == 3
+    with pytest.warns(ss.SwingsimWarning, match="row 1 is above the header"):
+        read("a,b,2\nfrom,to,coupling\nb,c,1\n")
+
+
+def test_numbers_as_numpy_writes_them_name_nodes(tmp_path):
+    np.savetxt(tmp_path / "edges.txt", [[0, 12, 0.5], [12, 305, 1], [305, 7, 1], [7, 0, 1]])
+    assert ss.read_network(tmp_path / "edges.txt").nodes == ("0", "12", "305", "7")
+
+
+@pytest.mark.parametrize("name", ["graph.txt", "graph.graphml"])
+def test_one_part_of_a_graph_can_be_kept(read, name):
+    graph = networkx.Graph()
+    graph.add_weighted_edges_from([("x", "y", 9.0), ("a", "b", 1.0), ("b", "c", 2.0)])
+    networkx.set_node_attributes(graph, 0.0, "power")
+    text = "\n".join(networkx.generate_graphml(graph)) if name.endswith("ml") else "x y 9\na b 1\nb c 2\n"
+    with pytest.raises(ss.InputError, match='island = "largest"'):
+        read(text, name)
+    with pytest.warns(ss.SwingsimWarning, match="only 3 of 5 nodes are used, without x, y"):
+        assert read(text, name, island="largest", power={"a": 1}).coupling.tolist() == [1, 2]
+    with pytest.warns(ss.SwingsimWarning, match="only 2 of 5"):
+        assert read(text, name, island="y").nodes == ("x", "y")

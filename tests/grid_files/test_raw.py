@@ -25,7 +25,7 @@ def test_raw_and_matpower_give_the_same_grid(samples):
         matpower.branches,
         matpower.shunts,
     )
-    assert_allclose(operating_point(raw).generation, operating_point(matpower).generation, atol=1e-12)
+    assert_allclose(operating_point(raw).phasors, operating_point(matpower).phasors, atol=1e-12)
     assert (raw.base_hz, raw.notes, raw.machine_notes) == (50, (), ())
 
 

@@ -11,6 +11,7 @@ import pytest
 import swingsim as ss
 from swingsim._cli.info import describe_file
 from swingsim._grid.case.admittance import branch_powers
+from swingsim._grid.case.case import bus_row
 from swingsim._grid.power_flow.solution import operating_point
 from swingsim._io import formats
 
@@ -111,3 +112,45 @@ def test_scenarios_and_info_take_the_file_and_name_a_missing_extra(net, tmp_path
     monkeypatch.setattr(formats, "find_spec", lambda name: None)
     with pytest.raises(ss.InputError, match=r"net\.json: this is a pandapower network.*swingsim\[pandapower\]"):
         ss.read_grid(tmp_path / "net.json")
+
+
+def test_generators_at_one_bus_have_the_outputs_of_pandapower(net):
+    pp.create_gen(net, 7, 15, vm_pu=1.02, min_q_mvar=-20, max_q_mvar=60)
+    pp.create_gen(net, 7, 5, vm_pu=1.02, min_q_mvar=-10, max_q_mvar=10)
+    pp.create_gen(net, 3, 10, vm_pu=1.01, sn_mva=200, min_q_mvar=0, max_q_mvar=30)
+    net.gen.loc[0, ["min_q_mvar", "max_q_mvar"]] = -40.0, 20.0
+    output = 100 * operating_point(ss.read_grid(net)).generation
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    theirs = [(table.p_mw + 1j * table.q_mvar).tolist() for table in (net.res_ext_grid, net.res_gen)]
+    assert output[:5] == pytest.approx(theirs[0] + theirs[1], abs=1e-5)
+
+
+def test_parallel_circuits_merged_buses_and_tap_characteristics_are_read_from_a_file(net, tmp_path):
+    net.line.loc[2, "parallel"], net.trafo["parallel"], net.bus["zone"] = 3, 2, "Alps"
+    pp.create_switch(net, 12, pp.create_bus(net, 110, name="Chur B"), "b")
+    curve = pp.control.SplineCharacteristic(net, [-9, 0, 9], [10.0, 12.0, 16.0])
+    net.trafo["tap_dependent_impedance"], net.trafo["vk_percent_characteristic"] = True, curve.index
+    net.trafo = net.trafo.drop(columns="tap_dependency_table")
+    pp.to_json(net, tmp_path / "net.json")
+    grid = ss.read_grid(tmp_path / "net.json")
+    assert_same_flow(grid, net, net.bus.name)
+    assert grid.branches.circuit.tolist() == ["1", "1", "2", "3", "1", "1", "2"]
+    assert grid.branches.rating == pytest.approx([0.47 * 1.1 * 3**0.5] * 5 + [0.25] * 2)
+    assert (bus_row(grid, "Chur B"), set(grid.buses.zone)) == (bus_row(grid, "Chur"), {"Alps"})
+
+
+@pytest.mark.parametrize("stored", ["options", "solution"])
+def test_stored_options_and_a_stored_solution_keep_a_generator_at_its_limit(net, stored):
+    net.gen[["min_q_mvar", "max_q_mvar"]] = -2.0, 2.0
+    pp.create_switch(net, 12, 3, "l", closed=False)
+    pp.create_xward(net, 12, 1, 1, 0, 0, 1, 50, 1.0)
+    net.user_pf_options = {"voltage_depend_loads": False, "trafo3w_losses": "star"}
+    if stored == "solution":
+        pp.runpp(net, numba=False, enforce_q_lims=True)
+    net.user_pf_options["enforce_q_lims"] = stored == "options"
+    grid = ss.read_grid(net)
+    net.user_pf_options["enforce_q_lims"] = True
+    pp.runpp(net, numba=False)
+    assert abs(net.res_gen.q_mvar[0]) == pytest.approx(2)
+    assert operating_point(grid).voltage[:4] == pytest.approx(net.res_bus.vm_pu[[7, 3, 12, 5]].to_numpy(), abs=1e-7)
+    assert "Ignored 1 option of the power flow: trafo3w_losses." in grid.notes

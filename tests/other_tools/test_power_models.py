@@ -78,3 +78,13 @@ def test_a_published_case_without_a_dispatch_says_so(reference):
     summary = describe_file(str(reference / "grid-files" / "published" / "switzerland.json"), None)
     assert [summary.facts[key] for key in ("buses", "branches", "generators")] == [160, 330, 36]
     assert sum("no dispatch" in sentence for sentence in summary.warnings) == 1
+
+
+def test_a_null_that_takes_a_default_is_named(tmp_path):
+    data = case() | {"per_unit": True}
+    data["bus"]["2"] |= {"vm": None, "area": 4}
+    data["branch"]["1"]["rate_a"] = 2.5
+    (tmp_path / "case.json").write_text(json.dumps(data))
+    grid = ss.read_grid(tmp_path / "case.json")
+    assert 'Took 1 for the null "vm" of 1 entry in "bus": 2.' in grid.notes
+    assert (grid.buses.area.tolist(), grid.branches.rating[0]) == (["", "4", ""], 2.5)

@@ -187,3 +187,30 @@ def test_a_bad_table_is_refused_at_its_row(read_folder, loads, cause):
 def test_what_pypsa_would_fill_in_or_drop_is_warned_of(read_folder, files, message):
     with pytest.warns(ss.SwingsimWarning, match=message):
         read_folder(files)
+
+
+def test_generators_at_one_bus_have_the_outputs_of_pypsa(network):
+    network.add(
+        "Generator", ["lignite", "oil"], bus=["Köln", "Bonn"], control=["PQ", "PV"], p_nom=900, p_set=50, q_set=7
+    )
+    network.generators.loc["coal", "p_set"] = 100.0
+    point = operating_point(ss.read_grid(network))
+    network.pf(network.snapshots[:1], x_tol=1e-9)
+    theirs = (network.generators_t.p + 1j * network.generators_t.q).iloc[0]
+    machines = point.grid.generators.kind == "machine"
+    assert 100 * point.generation[machines] == pytest.approx(theirs[["coal", "gas", "lignite", "oil"]].to_numpy())
+
+
+def test_capacities_are_those_that_were_built_and_circuits_are_separate(network):
+    network.add("Generator", "option", bus="Bonn", control="PV", p_nom=500, p_nom_extendable=True)
+    network.lines["s_nom"], network.buses["country"] = 1000.0, "DE"
+    assert ss.read_grid(network).classical().nodes == ("Köln:1", "Bonn:1", "Bonn:2")
+    network.lines.loc["a", ["s_nom_extendable", "s_nom_opt"]] = True, 1700.0
+    grid = ss.read_grid(network)
+    assert grid.classical().nodes == ("Köln:1", "Bonn:1")
+    assert (grid.branches.rating[:3].tolist(), grid.branches.circuit[1], grid.buses.area[0]) == ([5, 5, 17], "2", "DE")
+
+
+def test_a_row_of_totals_is_no_bus(read_folder):
+    with pytest.warns(ss.SwingsimWarning, match='buses.csv, row 4: "Total" is taken for a row of totals'):
+        assert len(read_folder({"buses.csv": "name,v_nom\nA,200\nB,200\nTotal,400\n"}).buses) == 2

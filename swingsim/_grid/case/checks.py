@@ -93,6 +93,7 @@ def _check_generators(grid: CaseTables) -> None:
     rules.forbid(holding & (generators.voltage <= 0), "the voltage set point must be positive")
     rules.forbid((generators.h < 0) | (generators.h > LARGEST), "H must be finite and not negative")
     rules.forbid((generators.d < 0) | (generators.d > LARGEST), "D must be finite and not negative")
+    rules.forbid((generators.p_share < 0) | (generators.q_share < 0), "its share of the bus's balance is negative")
     rules.forbid(abs(generators.impedance) > LARGEST, "the source impedance must be finite")
 
 

@@ -52,7 +52,9 @@ def islands(grid: Case) -> dict[str, tuple[str, ...]]:
 
 
 def island(grid: AnyCase, bus: object) -> AnyCase:
-    """The island that holds `bus`, with its elements that are out of service."""
+    """The island that holds `bus`, or the "largest", with its elements that are out of service."""
+    if bus == "largest" and bus not in grid.buses.name:
+        bus = next(iter(islands(grid)))
     row, labels = bus_row(grid, bus), island_labels(grid)
     if grid.buses.kind[row] == "isolated":
         raise InputError(f"{grid.name}: bus {grid.buses.name[row]} is out of service, so it is in no island.")

@@ -170,8 +170,8 @@ class Generators(ElementTable):
 
     Machine data that no file gave is NaN. `machines`, in `dynamics`, fills it in and converts the base.
     `kind` is one of `GENERATOR_KINDS`. The power flow treats all alike, and only a "machine" gets a rotor.
-    What a bus must give beyond the stored outputs is shared in proportion to `p_share` and `q_share`. Where those are
-    NaN, or all 0 at a bus, it is shared in proportion to `base_mva`.
+    What a bus must give beyond the stored outputs is shared in proportion to `p_share` and `q_share`. They stand for
+    `base_mva` where they are NaN, or all 0 at a bus.
     """
 
     bus: Ints = _column(np.int64, "row of the generator's bus")

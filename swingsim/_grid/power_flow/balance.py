@@ -1,10 +1,12 @@
 """The power balance of the buses of an energized grid, and the Newton step that restores it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from swingsim._base.arrays import Complexes, Floats
+from swingsim._base.arrays import Bools, Complexes, Floats
 from swingsim._grid.case.admittance import bus_admittance, sum_by_bus
 from swingsim._grid.case.case import Case
 
@@ -12,6 +14,8 @@ TOLERANCE = 1e-10
 _HALVINGS = 10
 # Files give voltages to four or five decimals.
 STORED_ROUNDING = 1e-4
+# They round their powers too, and that much is neither a mismatch nor worth a warning.
+POWER_ROUNDING = 2e-3
 
 
 class BusBalance:
@@ -75,3 +79,11 @@ class BusBalance:
         )
         free = np.flatnonzero(np.concatenate([self.free_angle, self.free_magnitude]))
         return whole[free].tocsc()[:, free]
+
+
+def balanced_as_stored(grid: Case) -> Bools:
+    """Whether the stored voltages and outputs balance each bus, as they do in a solved case."""
+    generators, loads = grid.generators.take(grid.generators.in_service), grid.loads.take(grid.loads.in_service)
+    balance, buses = BusBalance(replace(grid, generators=generators, loads=loads)), grid.buses
+    allowed = POWER_ROUNDING + STORED_ROUNDING * balance.stiffness
+    return (abs(balance.shortfall(buses.voltage, buses.theta)) < allowed) & (np.ptp(buses.theta) > 0)

@@ -10,12 +10,10 @@ import numpy as np
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.checks import note_on
-from swingsim._grid.power_flow.balance import STORED_ROUNDING, BusBalance
+from swingsim._grid.power_flow.balance import POWER_ROUNDING, STORED_ROUNDING, balanced_as_stored
 
 SET_POINT_TOLERANCE = 1e-8
 _MARGIN = 1e-4
-# Files round their powers too, and that much is neither a mismatch nor worth a warning.
-_POWER_ROUNDING = 2e-3
 _LAST_DIGIT = 1.5e-5
 
 
@@ -28,9 +26,7 @@ def stored_at_limit(live: Case) -> tuple[Ints, list[str]]:
     off, none = off_set_point(live, buses.voltage, _LAST_DIGIT), np.zeros(len(buses), np.int64)
     if not off.any() or not np.ptp(buses.theta):
         return none, []
-    balance = BusBalance(live)
-    allowed = _POWER_ROUNDING + STORED_ROUNDING * balance.stiffness
-    balanced = abs(balance.shortfall(buses.voltage, buses.theta)) < allowed
+    balanced = balanced_as_stored(live)
     above, below = _beyond(live, live.generators.power)
     explained = balanced & (np.where(off > 0, above, below) > -_MARGIN)
     unexplained = ~explained & (off_set_point(live, buses.voltage, STORED_ROUNDING) != 0)
@@ -89,7 +85,7 @@ def held_notes(live: Case, side: Ints) -> list[str]:
 
 
 def exceeded_notes(live: Case, generation: Complexes) -> list[str]:
-    names = live.buses.name[exceeded(live, generation, _POWER_ROUNDING) != 0]
+    names = live.buses.name[exceeded(live, generation, POWER_ROUNDING) != 0]
     notes = note_on("Ignored reactive limits, which the generators at {} exceed", "bus", names, "buses")
     return [f"{note} With reactive_limits = true they are enforced." for note in notes]
 

@@ -1,11 +1,12 @@
 """The AC power flow, by Newton's method in polar coordinates on sparse matrices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swingsim._base.arrays import Complexes, Floats, Ints
+from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError, SolverError
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.checks import branch_name
@@ -35,7 +36,7 @@ class OperatingPoint:
         voltage: Voltage magnitudes, shape (bus,).
         theta: Voltage angles in radians, not wrapped, with each slack bus at its stored angle, shape (bus,).
         generation: The complex output of each generator, shape (generator,). Where several share a bus, each keeps
-            its stored output, and the rest of what the bus must give is shared in proportion to their bases.
+            its stored output, and the rest of what the bus must give is shared as `Generators` describes.
         load: The complex power that the loads draw at these voltages, without the shunts, shape (bus,).
         mismatch: The magnitude of the power that is left unbalanced, shape (bus,).
     """
@@ -95,6 +96,22 @@ def with_reactive_limits(grid: AnyCase, enforced: bool) -> AnyCase:
     return replace(energized(grid), buses=buses, generators=solved.generators, notes=solved.notes)
 
 
+def with_solution(grid: AnyCase, point: OperatingPoint, *, active: bool = False) -> AnyCase:
+    """The whole grid with the voltages and the reactive outputs of its power flow as the stored ones.
+
+    A later power flow then finds the same generators at their limits. It still warns of a slack that is driven far
+    from its stored output, unless the `active` outputs are stored too.
+    """
+    buses, generators = grid.buses, grid.generators
+    live = np.isin(buses.name, point.grid.buses.name)
+    running = generators.in_service & live[generators.bus]
+    voltage, theta, power = buses.voltage.copy(), buses.theta.copy(), generators.power.copy()
+    voltage[live], theta[live] = point.voltage, point.theta
+    power[running] = (point.generation if active else power[running]).real + 1j * point.generation.imag
+    buses = replace(buses, voltage=voltage, theta=theta)
+    return replace(grid, buses=buses, generators=replace(generators, power=power))
+
+
 def explained_failure(point: OperatingPoint, live: Case) -> str:
     """Where the power flow of `live` stopped, and the likely cause, which further power flows put to the test."""
     if point.grid.buses != live.buses and solve(live).converged:
@@ -126,6 +143,18 @@ def solve_within_limits(
         return solve(live, voltage, theta)
     side, notes = limits.stored_at_limit(live)
     enforced = live.buses.kind == "pv" if reactive_limits else side != 0
+    return solve_limited(live, side, enforced, voltage, theta, notes=[] if reactive_limits else notes)
+
+
+def solve_limited(
+    live: Case,
+    side: Ints,
+    enforced: Bools,
+    voltage: Floats | None = None,
+    theta: Floats | None = None,
+    notes: Sequence[str] = (),
+) -> OperatingPoint:
+    """Solve with the reactive limits of the `enforced` buses, of which those with a `side` start at their limit."""
     point, rounds = _attempt(limits.held(live, side), voltage, theta), 0
     while point.converged:
         after: Ints = np.where(side == 0, enforced * limits.exceeded(live, point.generation), side)
@@ -137,7 +166,7 @@ def solve_within_limits(
         side, earlier = after, point
         point = _attempt(limits.held(replace(live, notes=earlier.grid.notes), side), earlier.voltage, earlier.theta)
         point = replace(point, iterations=point.iterations + earlier.iterations)
-    return _with_cautions(point, *limits.held_notes(live, side), *(() if reactive_limits else notes))
+    return _with_cautions(point, *limits.held_notes(live, side), *notes)
 
 
 def _attempt(live: Case, voltage: Floats | None = None, theta: Floats | None = None) -> OperatingPoint:
@@ -181,15 +210,18 @@ def _newton(live: Case, balance: BusBalance, voltage: Floats, theta: Floats) -> 
 
 
 def _shared(live: Case, extra: Complexes) -> Complexes:
-    """Active power goes to the synchronous machines of a bus, where it has any."""
+    """Unless the file's own tool has a rule, active power goes to the synchronous machines of a bus that has any."""
     generators, size = live.generators, len(live.buses)
     bus, rotating = generators.bus, generators.kind == "machine"
 
-    def share(weight: Floats) -> Floats:
+    def share(given: Floats, usual: Floats) -> Floats:
+        weight = np.where(np.isnan(given), usual, given)
+        weight = np.where(np.bincount(bus, weight, size)[bus] > 0, weight, usual)
         return weight / np.bincount(bus, weight, size)[bus]
 
-    active = share(generators.base_mva * (rotating | ~np.isin(bus, bus[rotating])))
-    return generators.power + extra.real[bus] * active + 1j * extra.imag[bus] * share(generators.base_mva)
+    active = share(generators.p_share, generators.base_mva * (rotating | ~np.isin(bus, bus[rotating])))
+    reactive = share(generators.q_share, generators.base_mva)
+    return generators.power + extra.real[bus] * active + 1j * extra.imag[bus] * reactive
 
 
 def _with_cautions(point: OperatingPoint, *notes: str) -> OperatingPoint:

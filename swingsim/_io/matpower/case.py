@@ -26,6 +26,7 @@ from swingsim._io.matpower.columns import BRANCH, BUS, GEN
 from swingsim._io.matpower.evaluator import evaluate
 from swingsim._io.matpower.mat_file import read_mat
 from swingsim._io.matpower.syntax import Struct, Value
+from swingsim._io.sharing import first_at_each_bus, with_equal_reactive_loading
 from swingsim._io.text import read_text
 
 _KINDS = np.array(["pq", "pv", "slack", "isolated"])
@@ -66,7 +67,7 @@ def _grid_of(variables: Struct, path: Path, base_hz: float | None) -> Grid:
     load, shunt = bus.pair("PD", "QD") / base_mva, bus.pair("GS", "BS") / base_mva
     terminals, dc_notes = _dc_lines(case, path, bus, base_mva)
     hertz, frequency_notes = frequency(None, base_hz)
-    return Grid(
+    grid = Grid(
         name=path.name,
         base_mva=base_mva,
         base_hz=hertz,
@@ -78,6 +79,7 @@ def _grid_of(variables: Struct, path: Path, base_hz: float | None) -> Grid:
         notes=(*dc_notes, *_omissions(case), *loop_notes, *jumper_notes, *set_point_notes(generators, buses)),
         machine_notes=tuple(frequency_notes),
     )
+    return with_equal_reactive_loading(grid, generators.in_service, generators.q_min, generators.q_max)
 
 
 class _Table:
@@ -190,6 +192,7 @@ def _generators(gen: _Table, bus: _Table, base_mva: float, case: Struct) -> Gene
         kind=np.where((p_min < 0) & (p_max == 0), "load", kind),
         p_min=p_min,
         p_max=p_max,
+        p_share=first_at_each_bus(rows, gen["GEN_STATUS"] > 0),
     )
 
 

@@ -4,32 +4,37 @@ pandapower's own conversion gives the branches and shunts, with transformers, sw
 sums or drops all that tells one injection from another, so those are read from the network's tables.
 """
 
-import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandapower
-from pandapower.converter.pypower import to_ppc
-from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower import idx_bus, idx_gen
+from scipy.sparse.linalg import spsolve
 
-from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError, counted, listing
+from swingsim._grid.case.admittance import bus_admittance
 from swingsim._grid.case.checks import note_on
-from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
+from swingsim._grid.case.islands import energized
+from swingsim._grid.case.tables import Generators, Loads, Shunts
 from swingsim._grid.grid import Grid
-from swingsim._io.grid_parts import frequency, group_names, rating_of
-from swingsim._io.other_tools import assembled, calling, joined, with_end_admittances, with_fixed_outputs
-from swingsim._io.pandapower.injections import INJECTIONS, Injections
+from swingsim._grid.power_flow.solution import solve_within_limits, with_solution
+from swingsim._io.grid_parts import frequency
+from swingsim._io.other_tools import assembled, calling, joined, with_fixed_outputs
+from swingsim._io.pandapower.injections import Injections
 from swingsim._io.pandapower.json_file import load_net
-from swingsim._network.values import node_name
-
-Ppc = dict[str, Any]  # pandapower's form of a MATPOWER case
+from swingsim._io.pandapower.passive import CONVERSION_OPTIONS, Conversion, converted, passive_branches, passive_buses
+from swingsim._io.sharing import with_equal_reactive_loading
 
 _NO_MODEL = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
-_OPTIONS = ("trafo_model", "switch_rx_ratio", "calculate_voltage_angles")
-_OTHER_SOLUTION = ("distributed_slack", "consider_line_temperature", "tdpf", "enforce_q_lims", "enforce_p_lims")
+# The options of the power flow that are used, or that only say how to find and report the solution.
+_HEEDED = {
+    *(*CONVERSION_OPTIONS, "voltage_depend_loads", "enforce_q_lims", "algorithm", "init", "init_vm_pu"),
+    *("init_va_degree", "init_results", "tolerance_mva", "max_iteration", "numba", "lightsim2grid", "recycle"),
+    *("check_connectivity", "trafo_loading", "v_debug", "copy_constraints_to_ppc", "tdpf_update_r_theta"),
+}
+# Any other is named as ignored, unless it is false or has this value.
+_USUAL = {"trafo3w_losses": "hv", "ac": True, "mode": "pf", "tdpf_delay_s": None}
 
 
 def read_pandapower(source: Path | pandapower.pandapowerNet, base_hz: float | None) -> Grid:
@@ -44,10 +49,11 @@ def read_pandapower(source: Path | pandapower.pandapowerNet, base_hz: float | No
 def _grid(net: pandapower.pandapowerNet, name: str, base_hz: float | None, controllers: int) -> Grid:
     if present := [table for table in _NO_MODEL if table in net and net[table].in_service.any()]:
         raise InputError(f"{name}: swingsim has no model of {listing(present)}. Put impedances or loads in its place.")
-    ppc, row_of, stars = _converted(net)
+    found = converted(net)
+    ppc, row_of = found.ppc, found.row_of
     if "branch_r_asym" in ppc or "branch_x_asym" in ppc:
         raise InputError(f"{name}: an impedance differs between its two directions. Make rft = rtf and xft = xtf.")
-    buses, notes = _buses(net, ppc["bus"], row_of, stars)
+    buses, notes = passive_buses(net, found)
     injections = Injections(net, row_of)
     # What holds the voltage behind an extended ward is on a bus that only the conversion has.
     wards = ppc["gen"][~np.isin(ppc["gen"][:, idx_gen.GEN_BUS], row_of)]
@@ -67,83 +73,53 @@ def _grid(net: pandapower.pandapowerNet, name: str, base_hz: float | None, contr
     fixed = np.r_[np.isin(controlling.bus, by_machines), np.ones(len(static), bool)]
     generators, loads, moved = with_fixed_outputs(joined(controlling, static), loads, fixed, buses)
     notes += moved + injections.notes
-    notes += note_on("Ignored {} of the power flow", "option", filter(net.user_pf_options.get, _OTHER_SOLUTION))
     if controllers:
         notes.append(f"Ignored {counted(controllers, 'controller')}, so taps and set points stay as they are stored.")
     hertz, frequency_notes = frequency(float(net.f_hz), base_hz)
-    return assembled(
+    shunts = Shunts(np.flatnonzero(shunt), shunt[shunt != 0])
+    grid = assembled(
         name,
-        (buses, _branches(ppc, float(net.sn_mva)), generators, loads, Shunts(np.flatnonzero(shunt), shunt[shunt != 0])),
+        (buses, passive_branches(found, float(net.sn_mva)), generators, loads, shunts),
         base_mva=float(net.sn_mva),
         base_hz=hertz,
         notes=notes,
         machine_notes=frequency_notes + injections.machine_notes,
     )
+    # External grids come first, and pandapower gives them a reactive range of 0 when it shares that of a bus.
+    ranged = np.arange(len(generators)) >= np.isin(net.ext_grid.bus, net.bus.index[row_of >= 0]).sum()
+    limits = (np.where(ranged, limit, 0) for limit in (generators.q_min, generators.q_max))
+    grid = with_equal_reactive_loading(_with_stored_solution(grid, net, found), generators.in_service, *limits)
+    return _with_options(grid, net.user_pf_options)
 
 
-def _converted(net: pandapower.pandapowerNet) -> tuple[Ppc, Ints, Ints]:
-    """The passive part as a MATPOWER case, the row there of each of the network's buses or −1, and the star points."""
-    passive = copy.deepcopy(net)
-    for table in INJECTIONS:
-        passive[table] = passive[table].iloc[:0]
-    for table in ("line", "trafo", "trafo3w"):
-        passive[table]["max_loading_percent"] = 100.0  # without which the conversion gives no ratings
-    options = {key: value for key, value in net.user_pf_options.items() if key in _OPTIONS}
-    ppc = to_ppc(passive, init="flat", mode="pf", **options)
-    # The case has no bus numbers. This is where pandapower's manual says to find them ("Internal Datastructure").
-    lookups = passive["_pd2ppc_lookups"]
-    rows = lookups["bus"][net.bus.index.to_numpy()]
-    stars = lookups["bus"][lookups["aux"].get("trafo3w", [])]
-    return ppc, np.where(rows < len(ppc["bus"]), rows, -1), stars
+def _with_options(grid: Grid, options: dict[str, object]) -> Grid:
+    """The grid with the reactive limits that the stored options ask for, and a note on the options that it ignores."""
+    ignored = [key for key, value in options.items() if key not in _HEEDED and value != _USUAL.get(key, False)]
+    if options.get("enforce_q_lims"):
+        point = solve_within_limits(energized(grid), reactive_limits=True)
+        if point.converged:
+            grid = with_solution(grid, point)
+        else:
+            ignored.append("enforce_q_lims")
+    return replace(grid, notes=(*grid.notes, *note_on("Ignored {} of the power flow", "option", ignored)))
 
 
-def _buses(net: pandapower.pandapowerNet, bus: Floats, row_of: Ints, stars: Ints) -> tuple[Buses, list[str]]:
-    given = net.bus.name.astype(object).where(net.bus.name.notna(), "").map(node_name).to_numpy(str)
-    named = all(given) and len(set(given)) == len(given)
-    own = given if named else net.bus.index.to_numpy(str)
-    rows, first = np.unique(row_of, return_index=True)
-    rows, first = rows[rows >= 0], first[rows >= 0]
-    star = np.isin(np.arange(len(bus)), stars)
-    name = np.array([f"{'star' if is_star else 'auxiliary'} {row}" for row, is_star in enumerate(star)], object)
-    label, voltage, theta = np.full(len(bus), "", object), bus[:, idx_bus.VM].copy(), bus[:, idx_bus.VA].copy()
-    name[rows], label[rows] = own[first], "" if named else given[first]
-    slack = bus[:, idx_bus.BUS_TYPE] == idx_bus.REF
-    solved = net.res_bus.reindex(net.bus.index[first])[["vm_pu", "va_degree"]].to_numpy(float)
-    if len(rows) == len(bus) and np.isfinite(solved).all() and np.allclose(solved[slack, 1], theta[slack]):
-        voltage, theta = solved.T
-    fused = np.setdiff1d(np.flatnonzero(row_of >= 0), first)
-    notes = [
-        *note_on(
-            "Left out {} that no slack reaches", "bus", own[(row_of < 0) & net.bus.in_service.to_numpy()], "buses"
-        ),
-        *note_on(
-            "Merged {} into another across closed switches",
-            "bus",
-            (f"{own[k]} into {name[row_of[k]]}" for k in fused),
-            "buses",
-        ),
-    ]
-    if not named and any(given):
-        notes.append("The buses go by their index in net.bus, since their names are not all there and distinct.")
-    kind = np.where(slack, "slack", "pq")
-    zone = np.full(len(bus), "", object)
-    zone[rows] = group_names(net.bus.zone)[first]
-    return Buses(
-        name.astype(str), kind, voltage, np.radians(theta), bus[:, idx_bus.BASE_KV], label.astype(str), star, zone=zone
-    ), notes
+def _with_stored_solution(grid: Grid, net: pandapower.pandapowerNet, found: Conversion) -> Grid:
+    """The grid with the voltages of the network's last power flow, if that covers all its buses.
 
-
-def _branches(ppc: Ppc, base_mva: float) -> Branches:
-    columns = ppc["branch"].real.T
-    # These three are there only where they are not 0.
-    g, g_more, b_more = (np.real(ppc.get(f"branch_{key}", 0.0)) for key in ("g", "g_asym", "b_asym"))
-    branches = Branches(
-        from_bus=columns[idx_brch.F_BUS],
-        to_bus=columns[idx_brch.T_BUS],
-        impedance=columns[idx_brch.BR_R] + 1j * columns[idx_brch.BR_X],
-        tap=np.where(columns[idx_brch.TAP] == 0, 1.0, columns[idx_brch.TAP]),
-        shift=np.radians(columns[idx_brch.SHIFT]),
-        rating=rating_of(columns[idx_brch.RATE_A], base_mva),
-    )
-    half = (g + 1j * columns[idx_brch.BR_B]) / 2
-    return with_end_admittances(branches, half, half + (g_more + 1j * b_more) / 2)
+    The results leave out star points and the open ends of branches. These draw no current, which gives their voltages.
+    """
+    buses, stored = grid.buses, np.full((len(grid.buses), 2), np.nan)
+    rows, first = found.named_rows()
+    stored[rows] = net.res_bus.reindex(net.bus.index[first])[["vm_pu", "va_degree"]].to_numpy(float)
+    behind = net.res_xward.reindex(net.xward.index)[["vm_internal_pu", "va_internal_degree"]].to_numpy(float)
+    stored[found.wards[found.wards < len(buses)]] = behind[found.wards < len(buses)]
+    voltage, theta, slack = stored[:, 0], np.radians(stored[:, 1]), buses.kind == "slack"
+    if not np.isfinite(stored[rows]).all() or not np.allclose(theta[slack], buses.theta[slack]):
+        return grid
+    if (unknown := ~np.isfinite(stored).all(axis=1)).any():
+        admittance = bus_admittance(grid)[np.flatnonzero(unknown)]
+        inflow = admittance @ np.where(unknown, 0, voltage * np.exp(1j * theta))
+        phasors = spsolve(admittance[:, np.flatnonzero(unknown)].tocsc(), -inflow)
+        voltage[unknown], theta[unknown] = abs(phasors), np.angle(phasors)
+    return replace(grid, buses=replace(buses, voltage=voltage, theta=theta)) if np.isfinite(voltage).all() else grid

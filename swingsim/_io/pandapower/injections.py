@@ -1,5 +1,6 @@
 """The generators and loads of a pandapower network."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -28,16 +29,33 @@ class Injections:
     def loads(self) -> Loads:
         load = self._table("load")
         power = self._power(load)
-        shares = (_pair(load, f"const_{part}_p_percent", f"const_{part}_q_percent") / 100 for part in "iz")
+        dependent = bool(self._net.user_pf_options.get("voltage_depend_loads", True))
+        shares = [_pair(load, f"const_{part}_p_percent", f"const_{part}_q_percent") * dependent / 100 for part in "iz"]
+        self._note_averaged(load, shares)
         current, admittance = (
             power.real * share.real + power.imag * share.imag * np.complex128(1j) for share in shares
         )
         return Loads(load.row, power - current - admittance, current, admittance, load.in_service)
 
+    def _note_averaged(self, load: pd.DataFrame, shares: list[Complexes]) -> None:
+        """pandapower gives all that a bus draws or feeds in the mean of its loads' shares."""
+        on = load.in_service.to_numpy(bool)
+        laws = {(row, *law) for row, *law in zip(load.row[on], *(share[on] for share in shares), strict=True)}
+        others = ("sgen", "storage", "motor", "ward", "xward")
+        laws |= {(row, 0j, 0j) for name in others for row in _in_service(self._table(name)).row}
+        mixed = load.row.map(Counter(row for row, *_ in laws)) > 1
+        sentence = "Kept the own dependence on voltage of {}, which pandapower averages with all else at the bus"
+        self.notes += note_on(sentence, "load", (f"load {index}" for index in load.index[mixed & on]))
+
     def static(self) -> Generators:
         """Static generators and storage, whose output is fixed. Storage counts what it draws."""
         sgen, storage = self._table("sgen"), self._table("storage")
-        return joined(self._generators(sgen, self._power(sgen)), self._generators(storage, -self._power(storage)))
+        found = self._generators(sgen, self._power(sgen))
+        limited = found.power.real + 1j * found.power.imag.clip(found.q_min, found.q_max)
+        was_limited = (limited != 0) & np.isclose(self._results("sgen", sgen), limited)
+        enforced = was_limited | bool(self._net.user_pf_options.get("enforce_q_lims"))
+        found = replace(found, power=np.where(enforced, limited, found.power))
+        return joined(found, self._generators(storage, -self._power(storage)))
 
     def controlling(self) -> Generators:
         """All that holds a voltage."""
@@ -58,9 +76,8 @@ class Injections:
             self.machine_notes += note_on(sentence, "external grid", np.array(names)[rows & found.in_service])
         impedance = found.base_mva / np.where(stiff, short_circuit, np.nan) * np.exp(1j * angle)
         zero = np.where(stiff, 0, np.nan)
-        return replace(
-            found, impedance=impedance.astype(complex), h=zero, d=zero, model=np.where(stiff, "ext_grid", "")
-        )
+        found = replace(found, h=zero, d=zero, model=np.where(stiff, "ext_grid", ""), p_share=_slack_share(table))
+        return replace(found, impedance=impedance.astype(complex))
 
     def _machines(self) -> Generators:
         table = self._table("gen")
@@ -71,7 +88,7 @@ class Injections:
         unrated = found.in_service & (kinds == "machine") & ~(_column(table, "sn_mva", 0) > 0)
         sentence = f"Used the system base of {self._base:g} MVA as the rating of {{}} with no sn_mva"
         self.machine_notes += note_on(sentence, "generator", (f"gen {index}" for index in table.index[unrated]))
-        return found
+        return replace(found, p_share=_slack_share(table) * _column(table, "slack", 0))
 
     def _dc_terminals(self) -> list[Generators]:
         found = []
@@ -113,6 +130,8 @@ class Injections:
 
     def _generators(self, table: pd.DataFrame, power: Complexes, kind: str | Texts = "inverter") -> Generators:
         rating = _column(table, "sn_mva", 0)
+        curved = table.index[_column(table, "reactive_capability_curve", 0) > 0]
+        self.notes += note_on("Ignored the reactive capability curve of {}, with index", "generator", curved)
         return Generators(
             bus=table.row,
             power=power,
@@ -125,7 +144,13 @@ class Injections:
             base_mva=np.where(rating > 0, rating, self._base),
             in_service=table.in_service,
             kind=np.array(kind),
+            p_share=np.array(0.0),
         )
+
+
+def _slack_share(table: pd.DataFrame) -> Floats:
+    """The slacks of a bus share its balance by their weights, and equally where all those are 0."""
+    return np.maximum(_column(table, "slack_weight", 0), 1e-12)
 
 
 def _pair(table: pd.DataFrame, real: str, imaginary: str, default: float = 0) -> Complexes:

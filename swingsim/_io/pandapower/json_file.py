@@ -5,11 +5,16 @@ only tables and plain values, and the names of its modules and classes are never
 """
 
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandapower
 import pandas as pd
+from scipy.interpolate import PchipInterpolator, interp1d
 
+from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._io.other_tools import calling, read_json
 
@@ -30,7 +35,24 @@ def load_net(path: Path) -> tuple[pandapower.pandapowerNet, int]:
             if not name.startswith("_") and not name.endswith("_geodata") and name not in _UNUSED:
                 net[name] = _value(entry)
         pandapower.convert_format(net)
+        if "characteristic" in saved:
+            net["characteristic"] = pd.DataFrame({"object": _table(saved["characteristic"])["object"].map(_curve)})
         return net, len(_table(saved["controller"])) if "controller" in saved else 0
+
+
+def _curve(entry: dict[str, str]) -> Callable[[float], Floats] | None:
+    """A characteristic, such as that of a transformer's impedance against its tap, from its points alone."""
+    saved = json.loads(entry["_object"]) if entry.get("_class") in ("Characteristic", "SplineCharacteristic") else {}
+    if not saved:
+        return None
+    x, y = (values["_object"] if isinstance(values, dict) else values for values in (saved["x_vals"], saved["y_vals"]))
+    if entry["_class"] == "Characteristic":
+        return partial(np.interp, xp=x, fp=y)
+    if saved.get("interpolator_kind") == "Pchip":
+        return PchipInterpolator(x, y)
+    options = {"kind": "quadratic", "fill_value": "extrapolate"} | saved.get("kwargs", {})
+    beyond = "extrapolate" if options["fill_value"] == "extrapolate" else (y[0], y[-1])
+    return lambda setting: interp1d(x, y, options["kind"], bounds_error=False, fill_value=beyond)(setting)
 
 
 def _value(entry: object) -> object:

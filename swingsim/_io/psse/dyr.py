@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from swingsim._base.errors import InputError, listing
 from swingsim._grid.case.checks import machine_names
-from swingsim._grid.case.records import DynamicRecord, classical_notes, generator_kind, tally
+from swingsim._grid.case.records import DynamicRecord, classical_notes, family, generator_kind, tally
 from swingsim._grid.grid import Grid
 from swingsim._io.grid_parts import note_on
 from swingsim._io.machine_data import MachineData, with_machines
@@ -16,6 +15,10 @@ from swingsim._io.psse.records import Record, layout, split_fields, unquoted
 from swingsim._io.text import read_text
 
 _START = "IBUS MODEL ID"
+_ANY = layout(f"{_START} USER")
+_BUS = re.compile(r"""[-+]?\d+\.?0*|(['"]).*\1""")
+_MODEL = re.compile(r"[A-Za-z][\w-]{3,}")
+_QUOTED_MODEL = re.compile(rf"""['"]{_MODEL.pattern} *['"]""")
 _ROUND_ROTOR = layout(f"{_START} T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d Xl S(1.0) S(1.2)")
 _SALIENT_POLE = layout(f"{_START} T'do T''do T''qo H D Xd Xq X'd X''d Xl S(1.0) S(1.2)")
 _MACHINES = {
@@ -33,7 +36,7 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
     row_of = {name.upper(): row for row, name in enumerate(machine_names(grid))}
     by_row: dict[int, MachineData] = {}
     unknown, repeated, longer = [], [], []
-    records = list(_records(read_text(path), str(path)))
+    records, text_notes = _records(read_text(path), str(path))
     kept = tuple(_as_kept(record, path) for record in records)
     without_rotor: dict[int, MachineData] = {}
     for record, as_kept in zip(records, kept, strict=True):
@@ -41,7 +44,7 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
             if (kind := generator_kind(record.kind)) and as_kept.machine in row_of:
                 without_rotor.setdefault(row_of[as_kept.machine], MachineData(record.kind, kind=kind))
             continue
-        name, data = f"{record.integer('IBUS')}:{as_kept.id}", _machine(record)
+        name, data = as_kept.machine, _machine(record)
         if name not in row_of:
             unknown.append(name)
             continue
@@ -52,7 +55,7 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
         by_row[row_of[name]] = data
     if not by_row and not without_rotor:
         raise _no_machines(grid, path, unknown, kept)
-    notes = classical_notes(kept)
+    notes = text_notes + classical_notes(kept)
     notes += note_on("Ignored the data of {} that the case does not have", "machine", unknown)
     notes += note_on("Ignored the values after H and D in the GENCLS record of {}", "machine", longer)
     notes += note_on("Used the last record of {} with several", "machine", dict.fromkeys(repeated))
@@ -60,27 +63,58 @@ def with_dyr(grid: Grid, path: Path) -> Grid:
 
 
 def _as_kept(record: Record, path: Path) -> DynamicRecord:
-    bus = record.text("IBUS")
+    bus = record.text("IBUS").upper()
     if number := re.fullmatch(r"\+?(\d+)\.?0*", bus):
         bus = str(int(number[1]))
     model, values = record.text("MODEL", "unnamed").upper(), tuple(unquoted(field) for field in record.fields[3:])
     return DynamicRecord(model, bus, record.text("ID", "1").upper(), values, path.name, record.line)
 
 
-def _records(text: str, file: str) -> Iterator[Record]:
-    fields: list[str] = []
-    start = 0
+def _records(text: str, file: str) -> tuple[list[Record], list[str]]:
+    """The records, with notes on what stands between them. Neither text nor a lost slash may swallow a record."""
+    found: list[tuple[int, list[str]]] = []
+    stray, unclosed, is_open = [], [], False
     for number, line in enumerate(text.split("\n"), 1):
-        if line.lstrip().startswith("@!"):
-            continue
-        more, ended = split_fields(line)
-        start = start if fields else number
-        fields += filter(None, more)
-        if ended and fields:
-            yield _named(Record(file, start, "record", fields, layout(f"{_START} USER")))
-            fields = []
-    if fields and [field.upper() for field in fields] not in (["Q"], ["0"]):
-        raise InputError(f"{file}, line {start}: this record has no closing slash. The file seems to be cut short.")
+        more, ended = split_fields("" if line.lstrip().startswith("@!") else line)
+        more = [field for field in more if field]
+        if is_open and _starts_record(more) and not _awaits_name(found[-1][1], more):
+            unclosed.append(found[-1][0])
+            is_open = False
+        if is_open:
+            found[-1][1].extend(more)
+        elif _is_record(more):
+            found.append((number, more))
+            is_open = True
+        elif more and [field.upper() for field in more] not in (["Q"], ["0"]):
+            stray.append(f'"{line.strip()[:40]}" in line {number}')
+        is_open &= not ended
+    if is_open and found[-1][1] != ["0"]:
+        raise InputError(f"{file}, line {found[-1][0]}: this record has no closing slash. It seems to be cut short.")
+    notes = note_on(f"Ignored the text of {{}} between the records of {Path(file).name}", "line", stray)
+    notes += note_on("Assumed the closing slash of {}, in line", "DYR record", unclosed)
+    return [_named(Record(file, start, "record", fields, _ANY)) for start, fields in found if fields != ["0"]], notes
+
+
+def _is_record(fields: list[str]) -> bool:
+    """Whether a line that follows a slash begins with a bus, or quotes a model and is no comment."""
+    if not fields or fields[0][0] in "#!*%":
+        return False
+    return _BUS.fullmatch(fields[0]) is not None or any(_QUOTED_MODEL.fullmatch(field) for field in fields)
+
+
+def _starts_record(fields: list[str]) -> bool:
+    """Whether a line begins with a bus and a model. An ID among the values of a record is too short for a model."""
+    if len(fields) < 2 or not _MODEL.fullmatch(unquoted(fields[1])):
+        return False
+    return _is_record(fields[:2])
+
+
+def _awaits_name(fields: list[str], more: list[str]) -> bool:
+    """Whether a name on the next line may belong to a user-written model: its own, or one among its values."""
+    if len(fields) < 2 or not unquoted(fields[1]).upper().startswith("USR"):
+        return False
+    model = unquoted(more[1]).upper()
+    return len(fields) < 4 or not (model.startswith("USR") or generator_kind(model) or family(model) != "other record")
 
 
 def _named(record: Record) -> Record:
@@ -89,6 +123,8 @@ def _named(record: Record) -> Record:
         model = record.text("USER", model).upper()
     elif any(unquoted(field).upper() in _MACHINES for field in record.fields[:1] + record.fields[2:]):
         raise record.error("a machine model is named out of place. A slash or a bus number seems to be missing.")
+    elif not _MODEL.fullmatch(model) and (quoted := next(filter(_QUOTED_MODEL.fullmatch, record.fields), None)):
+        raise record.error(f"{quoted} is out of place. A record starts with its bus, and then names its model.")
     return replace(record, kind=model[:24], positions=_MACHINES.get(model, record.positions))
 
 

@@ -37,7 +37,11 @@ def omissions(raw: RawFile) -> list[str]:
 def machine_omissions(raw: RawFile) -> list[str]:
     """What only a dynamic model would treat otherwise than PSS/E does."""
     groups = ("-".join(record.fields[:2]) for record in raw.records("multi-section line"))
-    return note_on("Kept as separate branches the sections of {}", "multi-section line", groups)
+    blocked = (record for record in raw.records("generator") if record.is_on() and record.text("BASLOD", "0") != "0")
+    return [
+        *note_on("Kept as separate branches the sections of {}", "multi-section line", groups),
+        *note_on("Ignored the base-load flag BASLOD of {}, at bus", "generator", _first_fields(blocked)),
+    ]
 
 
 def _ends(records: Iterable[Record]) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts
+from swingsim._grid.case.tables import Branches, Buses, Loads, Shunts
 from swingsim._grid.grid import Grid
 from swingsim._io.grid_parts import (
     Row,
@@ -19,14 +19,12 @@ from swingsim._io.grid_parts import (
 )
 from swingsim._io.psse.buses import BusList
 from swingsim._io.psse.devices import with_devices
+from swingsim._io.psse.generators import read_generators, without_generators_at_load_buses
 from swingsim._io.psse.omissions import machine_omissions, omissions
 from swingsim._io.psse.records import GROUPS, Record
 from swingsim._io.psse.sections import RawFile, split_sections
 from swingsim._io.psse.transformers import Transformers
 from swingsim._io.text import read_text
-
-# A source reactance this large is how a file says that no machine stands behind a generator.
-_NO_SOURCE = 100.0
 
 
 def read_raw(path: Path, base_hz: float | None) -> Grid:
@@ -38,7 +36,7 @@ def read_raw(path: Path, base_hz: float | None) -> Grid:
     # Old versions give loads and shunts in the bus records.
     load_records = [record for record in raw.records("bus") if record.pair("PL", "QL")] + raw.records("load")
     loads = [_load(record, bus_list, base_mva) for record in load_records]
-    generators, generator_notes = _generators(raw, bus_list, base_mva)
+    generators, generator_notes = read_generators(raw, bus_list, base_mva)
     branches, table_notes = _branches(raw, bus_list, base_mva)
     buses = table_of(Buses, bus_list.rows)
     branches, loop_notes = without_open_loops(branches, buses)
@@ -57,7 +55,7 @@ def read_raw(path: Path, base_hz: float | None) -> Grid:
         notes=(*notes, *table_notes, *loop_notes, *circuit_notes, *jumper_notes),
         machine_notes=(*frequency_notes, *machine_omissions(raw)),
     )
-    return with_devices(grid, raw, bus_list)
+    return with_devices(without_generators_at_load_buses(grid, raw), raw, bus_list)
 
 
 def _load(record: Record, buses: BusList, base_mva: float) -> Row:
@@ -84,52 +82,6 @@ def _shunts(raw: RawFile, buses: BusList, base_mva: float) -> Shunts:
         for record, power in fixed + switched
     ]
     return table_of(Shunts, rows)
-
-
-def _generators(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Generators, list[str]]:
-    rows, remote, at_load_bus = [], [], []
-    for record in raw.records("generator"):
-        row = _generator(record, buses, base_mva)
-        bus = buses.rows[row["bus"]]
-        name = f"{bus['name']}:{row['id']}"
-        if row["in_service"] and bus["kind"] == "pq":
-            at_load_bus.append(name)
-        elif row["in_service"] and bus["kind"] == "pv" and record.integer("IREG", 0) not in (0, record.integer("I")):
-            # In a solved case, the stored voltage is the one that brings the remote bus to its set point.
-            row["voltage"] = bus["voltage"] or 1.0
-            remote.append(name)
-        elif bus["kind"] == "pv" and record.text("DROOP"):
-            row["voltage"] = bus["voltage"] or 1.0
-        rows.append(row)
-    notes = note_on("Held the stored terminal voltage of {} with remote voltage control", "generator", remote)
-    notes += note_on("Kept the stored output of {} in service at a load bus (IDE = 1)", "generator", at_load_bus)
-    return table_of(Generators, rows), notes
-
-
-def _generator(record: Record, buses: BusList, base_mva: float) -> Row:
-    step_up = record.pair("RT", "XT")
-    return {
-        "bus": buses.find(record),
-        "id": record.text("ID", "1"),
-        "power": record.pair("PG", "QG") / base_mva,
-        "voltage": record.number("VS", 1.0),
-        "q_min": record.number("QB", -9999.0) / base_mva,
-        "q_max": record.number("QT", 9999.0) / base_mva,
-        "base_mva": record.positive("MBASE", base_mva),
-        "impedance": complex(record.number("ZR", 0.0), record.number("ZX", 1.0)),
-        "step_up": step_up,
-        "step_up_tap": record.positive("GTAP", 1.0) if step_up else 1.0,
-        "in_service": record.is_on(),
-        "kind": _kind(record),
-        "p_min": record.number("PB", -9999.0) / base_mva,
-        "p_max": record.number("PT", 9999.0) / base_mva,
-    }
-
-
-def _kind(record: Record) -> str:
-    if record.number("ZX", 1.0) >= _NO_SOURCE and not record.number("PG", 0.0):
-        return "compensator"
-    return "inverter" if record.integer("WMOD", 0) or record.number("ZX", 1.0) >= _NO_SOURCE else "machine"
 
 
 def _branches(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Branches, list[str]]:

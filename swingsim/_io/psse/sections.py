@@ -4,6 +4,7 @@ A section is known by its position alone, since writers word the comments betwee
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -34,10 +35,11 @@ def split_sections(text: str, file: str) -> RawFile:
     lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!"))
     number, first = next(((number, line) for number, line in lines if line.strip()), (1, ""))
     header = Record(file, number, "header", split_fields(first)[0], layouts_of(0)["header"])
-    body = list(lines)[2:]  # after the two titles
+    body, remark = _without_closing_remark(list(lines)[2:])  # after the two titles
     first_bus = next((fields for _, line in body if (fields := split_fields(line)[0])), [])
     version = version_of(header, first, first_bus, text)
     notes = [] if header.integer("REV", 0) else [f"Assumed RAW version {version}, since the header gives none."]
+    notes += remark
     if (raw := _read(header, body, version, notes)) is None:
         notes.append("Read the file as version 35, since it lacks the sections of the version 36 in its header.")
         raw = _read(header, body, 35, notes)
@@ -47,6 +49,25 @@ def split_sections(text: str, file: str) -> RawFile:
             raise header.error("IC = 1 marks changes to another case, and a whole case is needed.")
         notes.append("Read the file as a whole case, although IC = 1 marks it as changes to another.")
     return raw
+
+
+def _without_closing_remark(body: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:
+    """Some programs sign off in words where the Q belongs."""
+    end, start = len(body), 0
+    while end and not _is_data(fields := split_fields(body[end - 1][1])[0]):
+        end -= 1
+        start = body[end][0] if fields else start
+    if not start or not end or fields != ["0"]:
+        return body, []
+    return body[:end], [f"Ignored the text from line {start} on, which follows the last section."]
+
+
+def _is_data(fields: list[str]) -> bool:
+    """Whether a line is the closing Q, or has as many numbers and quoted names as words."""
+    values = sum(
+        re.fullmatch(r"""[-+.]*\d[.\d]*([ED][-+]?\d+)?|['"].*|Q|""", field.upper()) is not None for field in fields
+    )
+    return 2 * values >= len(fields) > 0
 
 
 def _read(header: Record, body: list[tuple[int, str]], version: int, notes: list[str]) -> RawFile | None:
@@ -142,7 +163,7 @@ class _LineReader:
         """From version 34, a table runs on over full lines of six points, until a point of zeros."""
         entry, values = [first], first.fields[1:]
         while self._version >= 34 and len(values) >= 18 and any(value.strip("+-0.Ee") for value in values[-3:]):
-            if self.ahead is None or len(self.ahead[1]) % 3:
+            if self.ahead is None or not _continues_table(self.ahead[1]):
                 break
             entry.append(self.take(first.kind))
             values = entry[-1].fields
@@ -159,6 +180,12 @@ class _LineReader:
 
     def _first_field(self) -> str:
         return self.ahead[1][0].upper() if self.ahead else ""
+
+
+def _continues_table(fields: list[str]) -> bool:
+    """A new table has its number before two points or more, and a line that goes on may omit its closing zeros."""
+    is_new = fields[0].isdigit() and len(fields) >= 5 and len(fields) % 3 and fields[2].strip("+-0.Ee")
+    return not is_new and len(fields) > 1
 
 
 def _is_unclosed(field: str) -> bool:

@@ -13,7 +13,7 @@ import pypsa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from swingsim._base.arrays import Complexes, Floats
+from swingsim._base.arrays import Bools, Complexes, Floats
 from swingsim._base.errors import InputError, counted, listing
 from swingsim._grid.case.checks import note_on
 from swingsim._grid.case.tables import Branches, Buses, Generators, Loads, Shunts, Texts
@@ -26,11 +26,15 @@ from swingsim._io.other_tools import (
     joined,
     with_end_admittances,
     with_fixed_outputs,
+    with_separate_circuits,
 )
 from swingsim._io.pypsa.files import load_network
+from swingsim._io.sharing import first_at_each_bus
 
 _BASE_MVA = 100.0
 _USUAL_HZ = 50.0
+# Solvers leave a trace of what they do not build.
+_SMALLEST_MW = 1e-3
 _PASSIVE = ("buses", "line_types", "transformer_types", "lines", "transformers", "shunt_impedances")
 
 
@@ -107,6 +111,11 @@ class _Snapshot:
             table[f"{nominal}_opt"].where(table[f"{nominal}_extendable"] & self._sized, table[nominal]).to_numpy(float)
         )
 
+    def unbuilt(self, table: pd.DataFrame, nominal: str) -> Bools:
+        return (
+            (self.capacity(table, nominal) < _SMALLEST_MW) & table[f"{nominal}_extendable"].to_numpy(bool) & self._sized
+        )
+
     def injection(self, table: pd.DataFrame) -> Complexes:
         return (self.active_power(table) + 1j * table.q_set.to_numpy(float) / _BASE_MVA) * table.sign.to_numpy(float)
 
@@ -116,6 +125,10 @@ def _grid(snapshot: _Snapshot, name: str, base_hz: float | None) -> Grid:
     branches = joined(_branches(snapshot, "lines", name), _branches(snapshot, "transformers", name))
     generators, control = _generators(snapshot, bus.v_mag_pu_set.to_numpy(float))
     kind, slack_notes = _bus_kinds(snapshot.buses, branches, generators, control)
+    # One generator takes all the balance of a bus: the slack, or else the first that holds the voltage.
+    holding = np.where(kind[generators.bus] == "slack", control == "Slack", control != "PQ") & generators.in_service
+    share = first_at_each_bus(generators.bus, holding)
+    generators = replace(generators, p_share=share, q_share=share)
     # PyPSA has no areas of its own. These columns are the custom of the models that are built on it.
     groups = bus.reindex(columns=["area", "country", "zone"])
     area, zone = group_names(groups.area.fillna(groups.country)), group_names(groups.zone)
@@ -166,7 +179,17 @@ def _branches(snapshot: _Snapshot, key: str, name: str) -> Branches:
         rating=rating_of(snapshot.capacity(table, "s_nom"), _BASE_MVA),
     )
     half = (table.g_pu + 1j * table.b_pu).to_numpy(complex) / (2 * _BASE_MVA * referred)
-    return with_end_admittances(branches, half, half)
+    count = table.num_parallel.to_numpy(float)
+    whole = (count >= 1) & (count == np.round(count))
+    for sentence, rows in (
+        ("Took {} with a fractional num_parallel for one circuit", ~whole & (count > 1)),
+        (
+            "Kept in service, as PyPSA's power flow does, {} that the optimisation did not build",
+            snapshot.unbuilt(table, "s_nom"),
+        ),
+    ):
+        snapshot.notes += note_on(sentence, key.removesuffix("s"), table.index[rows & table.active])
+    return with_separate_circuits(with_end_admittances(branches, half, half), np.where(whole, count, 1).astype(int))
 
 
 def _generators(snapshot: _Snapshot, set_points: Floats) -> tuple[Generators, Texts]:
@@ -179,9 +202,14 @@ def _generators(snapshot: _Snapshot, set_points: Floats) -> tuple[Generators, Te
         kind = np.array([generator_kind(carrier) for carrier in carriers], object)
         if key != "generators":
             kind[~carriers.str.contains("hydro(?!gen)|PHS|pump", case=False).to_numpy(bool)] = "inverter"
-        sizes = table.reindex(columns=["p_nom", "p_nom_opt"], fill_value=0.0).to_numpy(float)
-        rating = np.where(sizes[:, 1] > 0, sizes[:, 1], sizes[:, 0])
+        # A store has a size in energy only.
+        rating = np.zeros(len(table)) if key == "stores" else snapshot.capacity(table, "p_nom")
         rated = (rating > 0) & np.isfinite(rating)
+        idle = snapshot.unbuilt(table, "e_nom" if key == "stores" else "p_nom")
+        if key == "generators" and "status" in table:
+            idle |= (table.committable & (table.status < 0.5)).to_numpy(bool)
+        sentence = "Took {} that the optimisation did not build, or did not commit, to be out of service"
+        snapshot.notes += note_on(sentence, "unit", table.index[idle & table.active])
         found.append(
             Generators(
                 bus=table.row,
@@ -190,7 +218,7 @@ def _generators(snapshot: _Snapshot, set_points: Floats) -> tuple[Generators, Te
                 voltage=set_points[table.row],
                 base_mva=np.where(rated, rating, _BASE_MVA),
                 p_max=np.where(rated, rating / _BASE_MVA, np.inf),
-                in_service=table.active,
+                in_service=table.active & ~idle,
                 kind=kind.astype(str),
             )
         )

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
@@ -17,9 +18,10 @@ from swingsim._io.other_tools import calling
 from swingsim._io.text import read_text
 
 # The series that bear on a power flow. A table of components has none in its name.
-_SERIES = re.compile(r"|p|p0|[pq]_set|v_mag_pu_set|phase_shift|efficiency\d*|rate\d+")
+_SERIES = re.compile(r"|p|p0|[pq]_set|v_mag_pu_set|status|phase_shift|efficiency\d*|rate\d+")
 # The numbers of a component that bear on a grid. The x of a bus is only its position.
 _NUMBERS = re.compile(r"\w+ ([vps]_nom|[pq]_set|v_mag_pu_set|tap_ratio|phase_shift|efficiency)|(?!buses)\w+ [rxgb]")
+_TOTAL = re.compile(r"(grand |sub)?(total[es]?|sum|summe|somme|suma|gesamt):?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+(?:[eE][+-]?\d+)?)$")
 
 
@@ -61,7 +63,7 @@ def _copy_tables(folder: Path, plain: Path, defaults: dict[str, pd.Series]) -> N
             body = [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in body]
         cells = replace(cells, rows=[header, *(row + [""] * (len(header) - len(row)) for row in body)])
         if key in defaults:
-            cells = _by_attribute(cells, defaults[key].index.tolist())
+            cells = _without_totals(_by_attribute(cells, defaults[key].index.tolist()))
             _check_numbers(cells, key, defaults[key])
         with copy.open("w", encoding="utf-8", newline="") as stream:
             csv.writer(stream).writerows(cells.rows)
@@ -88,6 +90,19 @@ def _by_attribute(cells: Cells, attributes: list[str]) -> Cells:
             raise cells.error(0, f'the names are missing. Put a column "name" before "{header[0]}".')
         order.insert(0, order.pop(titles.index("name")))
     return replace(cells, rows=[[row[column] for column in order] for row in (titles, *body)])
+
+
+def _without_totals(cells: Cells) -> Cells:
+    """A last row is one of totals if it is named so, and if each of its values is the sum of those above."""
+    *above, last = cells.rows
+    if not _TOTAL.fullmatch(last[0]):
+        return cells
+    numbers = pd.DataFrame(cells.rows[1:]).apply(pd.to_numeric, errors="coerce")
+    filled = [column for column, cell in enumerate(last) if column and cell]
+    if not np.allclose(numbers.iloc[-1, filled], numbers.iloc[:-1, filled].sum(), rtol=1e-3):
+        return cells
+    warn(f'{cells.name}, row {cells.numbers[-1]}: "{last[0]}" is taken for a row of totals, and left out.')
+    return cells.only(list(range(len(above))))
 
 
 def _check_numbers(cells: Cells, key: str, defaults: pd.Series) -> None:
