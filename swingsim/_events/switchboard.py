@@ -69,10 +69,10 @@ class Condition:
     island: Ints  # (node,)
     change: Change
     faulted: bool = False
-    fed: Bools | None = None  # (bus,) of a grid: those that a generator reaches
-    # The load that was shed or cut off from all generation, and the rest, in per unit.
-    load_lost: float = 0.0
-    load_served: float = np.nan
+    # (bus,) The load that was shed or cut off from all generation, and the rest, in per unit.
+    load_lost: Floats | float = 0.0
+    load_served: Floats | float = 0.0
+    supplying: Bools | bool = True  # (node,) of a grid: those whose island has some load left
     conducting: Bools | None = None  # (branch,) of a reduced grid: those that are closed, and have no fault inside
     bus_voltages: Complexes | None = None  # (bus, input) of a reduced grid: the voltages that each input gives
     # What a result records of states (time, state) of the changed system. A grid's are those of its real branches.
