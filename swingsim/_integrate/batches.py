@@ -82,6 +82,7 @@ def run_together(
 ) -> list[_Result]:
     """The result of each case, in order and on one core. `tick` counts the finished ones, and may raise to stop."""
     runs: list[_Run[_Result]] = []
+    spare: list[Floats] = []
     waiting: dict[StageKernel, list[tuple[_Run[_Result], Request]]] = defaultdict(list)
 
     def resume(one: _Run[_Result], answer: Block | None = None) -> None:
@@ -100,7 +101,7 @@ def run_together(
                 continue
             kernel = max(waiting, key=lambda kernel: len(waiting[kernel]))
             tile, waiting[kernel] = waiting[kernel][:LANES], waiting[kernel][LANES:]
-            for (one, _), block in zip(tile, kernel.advance([request for _, request in tile]), strict=True):
+            for (one, _), block in zip(tile, kernel.advance([request for _, request in tile], spare), strict=True):
                 resume(one, block)
     finally:
         for one in runs:

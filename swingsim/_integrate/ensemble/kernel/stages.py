@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, finalize
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from swingsim._systems.system import System
 
 # Beyond so many values for each lane, a tile would wait for its memory, and single runs are as fast.
 _MOST_VALUES = 2**16
-_ENTRIES_IN_A_BLOCK = 2**19
+_ENTRIES_IN_A_BLOCK = 2**18
 
 
 class Request(NamedTuple):
@@ -58,8 +58,11 @@ class StageKernel:
         )
         self._local = threading.local()
 
-    def advance(self, requests: Sequence[Request]) -> list[Block]:
-        """For at most `LANES` runs. A spare lane repeats the first, and has nothing left to do."""
+    def advance(self, requests: Sequence[Request], spare: list[Floats]) -> list[Block]:
+        """For at most `LANES` runs. A spare lane repeats the first, and has nothing left to do.
+
+        The memory of a block goes to `spare` when the block is dropped.
+        """
         if not hasattr(local := self._local, "work"):
             local.work = allocate(
                 work_rows(self._model, tables.NO_PATTERN, **general.signal_rows(self._model, self._code))
@@ -68,11 +71,10 @@ class StageKernel:
         size, work, limits = self._model.size, local.work, aligned_rows(2)
         lanes = [*requests, *[requests[0]._replace(end=requests[0].time)] * (LANES - len(requests))]
         _, states, work.clock[TIME], limits[0], work.clock[STEP], limits[1] = zip(*lanes, strict=True)
-        times, points = np.empty((LANES, self.attempts + 1)), []
+        times, points, rows = np.empty((LANES, self.attempts + 1)), [], 4 * self.attempts + 1
         for lane, state in enumerate(states):
-            count, skipped = 4 * (self.attempts if lane < len(requests) else 1) + 1, 24 * lane
             # Large arrays begin on a new page, and the lanes would then compete for the same lines of the cache.
-            points.append(np.empty(count * size + skipped)[skipped:].reshape(count, size))
+            points.append(_recycled(spare, rows * size + 24 * LANES)[24 * lane :][: rows * size].reshape(rows, size))
             points[-1][0] = state
         addresses = (
             np.array([one.ctypes.data for one in arrays])
@@ -113,6 +115,14 @@ def stage_kernel(system: System, rtol: float, atol: float) -> tuple[StageKernel,
             known[key] = None
     kernel = known[key]
     return kernel and (kernel, np.concatenate([np.zeros(0), *(half.ravel() for half in halves)]))
+
+
+def _recycled(spare: list[Floats], size: int) -> Floats:
+    """An empty array, in the memory of one that nothing uses any more. Fresh memory costs more than the steps do."""
+    memory = spare.pop() if spare and len(spare[-1]) == size else np.empty(size)
+    array = np.frombuffer(memory.data)
+    finalize(array, spare.append, memory)
+    return array
 
 
 def _by_step(points: Floats, count: int) -> Floats:
