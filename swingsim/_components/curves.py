@@ -1,10 +1,12 @@
-"""The static curves of machines and exciters: saturation, and the regulation of a rectifier."""
+"""The static curves of machines and exciters: saturation, the regulation of a rectifier, and tables."""
 
-from types import ModuleType
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from swingsim._base.arrays import Array, Floats
+from swingsim._base.arrays import Array, Bools, Floats
 
 _ROOT3 = 3**0.5
 
@@ -33,6 +35,33 @@ def rectifier_source(output: Floats, load: Floats) -> Floats:
     """The inverse of `rectified`."""
     heavy = np.where(output >= load / _ROOT3, np.sqrt((output**2 + load**2) / 0.75), output / _ROOT3 + load)
     return np.where(output >= _ROOT3 * load, output + load / _ROOT3, heavy)
+
+
+def table_of(p: SimpleNamespace, x: str, y: str, points: int) -> list[list[Array]]:
+    """The two columns of a table whose values are named x1, y1, x2 and so on."""
+    return [[getattr(p, f"{name}{k + 1}") for k in range(points)] for name in (x, y)]
+
+
+def table_faults(
+    p: SimpleNamespace, x: str, y: str, points: int, *, rising: bool = False
+) -> Iterator[tuple[Bools, str, str]]:
+    """For `Device.faults`. A table may end early, in zeros or by repeating its last point."""
+    xs, ys = np.array(table_of(p, x, y, points))
+    ended = np.zeros(xs.shape[1], bool)
+    for k in range(1, points):
+        unused = ((xs[k] == 0) & (ys[k] == 0)) | ((xs[k] == xs[k - 1]) & (ys[k] == ys[k - 1]))
+        yield ~unused & (ended | (xs[k] <= xs[k - 1])), f"{x}{k + 1}", "larger than at the point before, with no gap"
+        yield rising & ~unused & (ys[k] <= ys[k - 1]), f"{y}{k + 1}", "larger than at the point before"
+        ended |= unused
+
+
+def interpolated(xp: ModuleType, x: Array, xs: Sequence[Array], ys: Sequence[Array]) -> Array:
+    """Linear between the points, and constant beyond them. A point that is not right of the one before is unused."""
+    y = ys[0]
+    for (left, low), (right, high) in pairwise(zip(xs, ys, strict=True)):
+        width = xp.maximum(right - left, 0.0)
+        y = y + (high - low) / xp.where(width > 0, width, 1.0) * xp.minimum(xp.maximum(x - left, 0.0), width)
+    return y
 
 
 def magnitude(xp: ModuleType, phasor: Array) -> Array:

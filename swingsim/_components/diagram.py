@@ -10,6 +10,8 @@ from swingsim._base.arrays import Array, Bools
 
 # A state comes to its limit with this time constant. Stopping it dead would make an adaptive solver chatter.
 LIMIT_TIME = 1e-3
+# Where a diagram keeps a value from one time step to the next, a lag of this time stands for that step.
+STEP_TIME = 0.01
 
 Signal = Array | float
 
@@ -63,6 +65,10 @@ class Diagram:
     def between(self, signal: Signal, low: Signal, high: Signal) -> Array:
         return self.xp.minimum(self.xp.maximum(signal, low), high)
 
+    def dead_band(self, signal: Array, low: Signal, high: Signal) -> Array:
+        """How far the signal is outside the band."""
+        return signal - self.between(signal, low, high)
+
     def widen(self, limit: str | float, value: Array, side: int) -> None:
         """Move a limit out to `value`. `side` is +1 for an upper limit, and −1 for a lower one."""
         if isinstance(limit, str):
@@ -81,27 +87,54 @@ class Diagram:
             self._drive(name, gain * rate, limits)
         return self.clip(self.state(name), limits)
 
-    def lag(self, name: str, signal: Array, time: Signal, limits: Limits | None = None) -> Array:
-        """1/(1 + s·time), without windup."""
+    def lag(
+        self,
+        name: str,
+        signal: Array,
+        time: Signal,
+        limits: Limits | None = None,
+        *,
+        rates: tuple[Signal, Signal] | None = None,
+        frozen: Signal = 0.0,
+    ) -> Array:
+        """1/(1 + s·time), without windup. Its state moves within `rates`, and not while `frozen` is 1."""
         if not self._has(name, signal, time):
             return self.clip(signal, limits)
         output = self.clip(self._either(name, self.states[name], signal), limits)
-        self._drive(name, (signal - self.states[name]) / self._either(name, time, 1.0), limits)
+        rate = (signal - self.states[name]) / self._either(name, time, 1.0)
+        self._drive(name, (1 - frozen) * (rate if rates is None else self.between(rate, *rates)), limits)
         return output
 
-    def lead_lag(self, name: str, signal: Array, lead: Signal, lag: Signal) -> Array:
-        """(1 + s·lead)/(1 + s·lag). Where `lag` is 0 it passes its input."""
+    def lead_lag(self, name: str, signal: Array, lead: Signal, lag: Signal, limits: Limits | None = None) -> Array:
+        """(1 + s·lead)/(1 + s·lag). Where `lag` is 0 it passes its input.
+
+        At a limit the state moves only as fast as keeps the output there, so it does not wind up (IEEE Std 421.5, E.5).
+        """
         lagged = self.lag(name, signal, lag)
-        return lagged + lead * self._rate(name) if name in self.present else signal
+        if name not in self.present:
+            return self.clip(signal, limits)
+        output = self.clip(lagged + lead * self._rate(name), limits)
+        if limits is not None:
+            room = ((end - lagged) / self.xp.maximum(lead, LIMIT_TIME) for end in self._range(limits))
+            self.rates[name] = self.between(self.rates[name], *room)
+        return output
+
+    def lead_lag_lag(self, name: str, signal: Array, lead: Signal, lag: Signal, other_lag: Signal) -> Array:
+        """(1 + s·lead)/((1 + s·lag)(1 + s·other_lag)), where either lag may be 0."""
+        signal = self.lag(f"{name}_lag", signal, self.xp.minimum(lag, other_lag))
+        return self.lead_lag(name, signal, lead, self.xp.maximum(lag, other_lag))
 
     def washout(self, name: str, signal: Array, gain: Signal, time: Signal) -> Array:
         """s·gain/(1 + s·time). Where `time` is 0 it gives nothing."""
         self.lag(name, signal, time * (gain != 0) if self.starting else time)
         return gain * self._rate(name)
 
-    def pi(self, name: str, error: Array, proportional: Signal, integral: Signal, limits: Limits) -> Array:
+    def pi(
+        self, name: str, error: Array, proportional: Signal, integral: Signal, limits: Limits, frozen: Signal = 0.0
+    ) -> Array:
         """proportional + integral/s. The limits hold both the integrator and the sum."""
-        return self.clip(proportional * error + self.integrator(name, error, limits, gain=integral), limits)
+        held = self.integrator(name, (1 - frozen) * error, limits, gain=integral)
+        return self.clip(proportional * error + held, limits)
 
     def second_order(self, name: str, signal: tuple[Array, Signal], a1: Signal, a2: Signal) -> tuple[Array, ...]:
         """1/(1 + s·a1 + s²·a2), from a signal and its rate to the output with its first and second rates."""

@@ -1,34 +1,41 @@
 """The models of a DYR file that the detailed model has. A new one is a file, and a name here."""
 
 from swingsim._components.component import Device
-from swingsim._components.exciters.dc import ESDC1A, ESDC2A, EXDC2, IEEET1, IEEEX1
-from swingsim._components.exciters.esac1a import ESAC1A
+from swingsim._components.exciters.ac import ESAC1A, ESAC6A, EXAC1, EXAC2
+from swingsim._components.exciters.dc import ESDC1A, ESDC2A, EXDC1, EXDC2, IEEET1, IEEET2, IEEEX1
 from swingsim._components.exciters.esst1a import ESST1A
 from swingsim._components.exciters.esst3a import ESST3A
 from swingsim._components.exciters.esst4b import ESST4B
+from swingsim._components.exciters.expic1 import EXPIC1
 from swingsim._components.exciters.exst1 import EXST1
-from swingsim._components.exciters.sexs import SEXS
+from swingsim._components.exciters.sexs import SCRX, SEXS
 from swingsim._components.governors.gast import GAST
 from swingsim._components.governors.ggov1 import GGOV1
 from swingsim._components.governors.hygov import HYGOV
 from swingsim._components.governors.ieeeg1 import IEEEG1
+from swingsim._components.governors.ieesgo import IEESGO
 from swingsim._components.governors.tgov1 import TGOV1
+from swingsim._components.governors.wsieg1 import WSIEG1
 from swingsim._components.inverters.regfma1 import REGFMA1
 from swingsim._components.loads.ieelal import IEELAL
 from swingsim._components.machines.gencls import GENCLS
 from swingsim._components.machines.genrou import GENROE, GENROU
 from swingsim._components.machines.gensal import GENSAE, GENSAL
 from swingsim._components.stabilizers.ieeest import IEEEST
+from swingsim._components.stabilizers.pss2 import PSS2A, PSS2B
 from swingsim._components.stabilizers.st2cut import ST2CUT
+from swingsim._components.stabilizers.stab import STAB1, STAB2A
 
 # In the order of the signals: each role needs only the outputs of those before it.
+# It is also the order of the states of stored results, so a new model goes last in its role.
 MODELS: dict[str, type[Device]] = {
     model.__name__: model
     for model in (
         *(GENCLS, GENROU, GENROE, GENSAL, GENSAE, REGFMA1),
-        *(IEEEST, ST2CUT),
+        *(IEEEST, ST2CUT, PSS2A, PSS2B, STAB1, STAB2A),
         *(SEXS, IEEET1, IEEEX1, EXDC2, ESDC1A, ESDC2A, EXST1, ESST1A, ESST3A, ESST4B, ESAC1A),
-        *(TGOV1, GAST, HYGOV, IEEEG1, GGOV1),
+        *(SCRX, IEEET2, EXDC1, EXAC1, EXAC2, ESAC6A, EXPIC1),
+        *(TGOV1, GAST, HYGOV, IEEEG1, GGOV1, IEESGO, WSIEG1),
         IEELAL,
     )
 }

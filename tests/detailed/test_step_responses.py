@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from swingsim._components.component import Signals
+from swingsim._components.component import CONTROLS, Signals
 from swingsim._components.curves import rectified, rectifier_source
-from swingsim._components.groups import OUTPUTS
 from swingsim._components.library import MODELS
 from swingsim._grid.case.records import DynamicRecord
 from swingsim._grid.dynamics.devices import values_of
@@ -30,6 +29,16 @@ TYPICAL = {
     "ST2CUT": "1 0 3 0 4 -2 0.05 0.1 2 3 0.2 0.05 0.3 0.1 0.1 0.2 9 -9 0 0",
     "GAST": "0.05 0.2 0.1 1 0.7 2 1.1 0 0",
     "HYGOV": "0.05 0.3 5 0.05 0.5 0.1 1 0 1 1.2 0.5 0.08",
+    "IEEET2": "0.02 50 0.05 8 -8 1 0.5 0.06 1 0.3 3 0 4 0",
+    "EXDC1": "0.02 50 0.05 2 1 8 -8 1 0.5 0.06 1 0 3 0 4 0",
+    "SCRX": "0.2 5 40 0.05 -4 5 0 10",
+    "EXAC2": "0.02 2 1 40 0.05 8 -8 3 30 -30 0.6 4 0.5 0.03 1 0 0.4 1 5 3 0 4 0",
+    "ESAC6A": "0.02 60 4 1 0.2 0.5 9 -9 8 -8 0.7 9 2 1 0.3 0.1 0 0.4 1 3 0 4 0",
+    "EXPIC1": "0.02 4 0.8 9 -9 0.1 0.3 0.2 8 -8 0.05 1 0.4 7 0 0.8 0.5 3 0 4 0 6 0 0",
+    "PSS2B": "1 0 3 0 4 2 2 3 0.05 1.5 0 2 0.3 0.9 0.5 0.1 8 0.2 0.05 0.3 0.1 0.1 0.2 1 -1 2 -2 9 -9",
+    "STAB2A": "1.1 2 0.8 1.5 0.3 1.2 0.05 0.03",
+    "IEESGO": "0.05 0.3 0.15 0.3 8 0.4 20 0.7 0.43 0.8 0",
+    "WSIEG1": "0 0 20 0.2 0.1 0.3 1 -1 1 0 0.3 0.2 0.1 5 0.3 0.1 0.5 0.1 0.2 0.4 0.2 0.1 0 0 0 0 0 0 0 0 0 0 0 0 0 0",
 }
 
 
@@ -46,7 +55,7 @@ def response(name, steps, times=TIMES, tolerance=1e-11, **changes):
 
     started.start(signals(-1))
     first, names = started.output(signals(-1)), list(started.present)
-    assert first == pytest.approx(REST[OUTPUTS[model.role]], abs=1e-12)
+    assert first == pytest.approx(REST[CONTROLS[model.role].gives[0]], abs=1e-12)
 
     def evaluate(time, state):
         device = model(started.p, np, dict(zip(names, state[:, None], strict=True)), started.present)
@@ -108,7 +117,48 @@ def st2cut(s):
     return -2 / (1 + 0.1 * s) * 2 * s / (1 + 3 * s) * lead_lags
 
 
+def ieeet2(s, ta=0.05, tf1=1.0, tf2=0.3):
+    return closed(50 / (1 + ta * s), 0.06 * s / (1 + tf1 * s) / (1 + tf2 * s)) / (1 + 0.5 * s)
+
+
+def esac6a(s, limiter=0):
+    regulator = 60 * (1 + s) / (1 + 4 * s) * (1 + 0.5 * s) / (1 + 0.2 * s)
+    return regulator * closed(1 / (1 + 0.7 * s), limiter * (1 + 0.1 * s) / (1 + 0.3 * s))
+
+
+def expic1(s, ta2=0.1, tf2=0.4):
+    regulator = 4 * (1 + 0.8 * s) / s * (1 + 0.3 * s) / (1 + ta2 * s) / (1 + 0.2 * s)
+    return closed(regulator, 0.05 * s / (1 + s) / (1 + tf2 * s))
+
+
+def pss2b(s, speed, m=4, n=2):
+    first = 2 * s / (1 + 2 * s) * 3 * s / (1 + 3 * s) / (1 + 0.05 * s) * speed
+    second = 1.5 * s / (1 + 1.5 * s) * 0.3 / (1 + 2 * s) * (1 - speed)
+    signal = ((1 + 0.5 * s) / (1 + 0.1 * s) ** m) ** n * (first + 0.9 * second) - second
+    return signal * 8 * (1 + 0.2 * s) / (1 + 0.05 * s) * (1 + 0.3 * s) / (1 + 0.1 * s) * (1 + 0.1 * s) / (1 + 0.2 * s)
+
+
+def stab2a(s):
+    return -((1.1 * 2 * s / (1 + 2 * s)) ** 3) * (0.3 + 0.8 / (1 + 1.5 * s)) * (1.2 / (1 + 0.05 * s)) ** 2
+
+
+CURVE = {"GV2": 0.5, "PGV2": 0.6, "GV3": 0.8, "PGV3": 0.78}
 LINEAR = [
+    ("IEEET2", "stabilizer", {}, ieeet2),
+    ("IEEET2", "stabilizer", {"TA": 0, "TF1": 0}, lambda s: ieeet2(s, ta=0, tf1=0)),
+    ("EXDC1", "voltage", {}, lambda s: dc_exciter(s, (1 + s) / (1 + 2 * s))),
+    ("EXDC1", "slip", {}, lambda s: 2 + 0 * s),
+    ("SCRX", "voltage", {}, lambda s: 2 - 40 * (1 + s) / (1 + 5 * s) / (1 + 0.05 * s)),
+    ("ESAC6A", "stabilizer", {}, esac6a),
+    ("ESAC6A", "stabilizer", {"VFELIM": 2.6}, lambda s: esac6a(s, limiter=2)),
+    ("EXPIC1", "stabilizer", {}, lambda s: expic1(s) * 6 / (0.8 + 0.5 * s)),
+    ("EXPIC1", "stabilizer", {"TE": 0, "KP": 0, "TA2": 0, "TF2": 0}, lambda s: expic1(s, 0, 0)),
+    ("PSS2B", "slip", {}, lambda s: pss2b(s, 1)),
+    ("PSS2B", "power", {}, lambda s: pss2b(s, 0)),
+    ("PSS2B", "slip", {"M": 0, "N": 0}, lambda s: pss2b(s, 1, 0, 0)),
+    ("STAB2A", "power", {}, stab2a),
+    ("WSIEG1", "slip", {}, ieeeg1),
+    ("WSIEG1", "slip", CURVE | {"GV3": 0.7, "PGV3": 0.72}, lambda s: 0.6 * ieeeg1(s)),
     ("IEEET1", "voltage", {"SE1": 0}, dc_exciter),
     # With no saturation, KE = 0 asks for the KE that starts VR at VRMAX/10.
     ("IEEET1", "voltage", {"SE1": 0, "KE": 0}, lambda s: dc_exciter(s, ke=0.8 / 2)),
@@ -160,6 +210,20 @@ LIMITED = [
     ("GGOV1", {"slip": -0.02}, {"Ldref": 0.8, "Dm": 0}, 0.8),
     ("GGOV1", {"slip": -0.02}, {"Vmax": 0.7, "Dm": 0}, 1.5 * (0.7 * 0.98 - 0.2)),
     ("GGOV1", {"slip": 0.001}, {"db": 0.002, "Dm": 0, "Flag": 0}, 0.6),
+    ("GGOV1", {"slip": -0.02}, {"Ldref": 0.8, "Dm": 0, "Kpload": 0}, 0.8),
+    ("GGOV1", {"slip": -0.05}, {"Vmax": 1.2, "Kturb": 1, "Ldref": 2, "Dm": 0, "Flag": 0}, 1 - 0.2),
+    ("SCRX", {"voltage": -0.5}, {}, 0.5 * 5),
+    ("SCRX", {"field_current": -2.3}, {}, 0.3 * 10),
+    ("EXAC2", {"voltage": -0.5}, {}, 5 * 12 / 13 - 0.4 * 2),  # VFE = KB·KL·(VLR − VFE)
+    ("ESAC6A", {"voltage": -0.5}, {}, 0.5 * 8 - 0.4 * 2),
+    ("EXPIC1", {"voltage": -0.5}, {"TE": 0}, 7.0),
+    ("IEESGO", {"slip": -0.02}, {}, 0.8),
+    ("WSIEG1", {"slip": 0.001}, {"db1": 0.002}, 0.6),
+    ("WSIEG1", {"slip": 0.005}, {"db1": 0.002, "err": 0.002}, 0.6 - 0.8 * 20 * 0.003),
+    ("WSIEG1", {"slip": lambda time: 0.005 if time < 30 else 0.001}, {"db1": 0.002}, 0.6 - 0.8 * 20 * 0.001),
+    ("WSIEG1", {"slip": -0.05}, {"db2": 0.05}, 0.8 * (1 - 0.05)),
+    ("WSIEG1", {"slip": -0.05}, CURVE, 0.8 * 0.9),
+    ("WSIEG1", {"slip": -0.05}, {"PMAX": 0, "IBLOCK": 2}, 0.6),
     ("GAST", {"slip": -0.02}, {}, 0.7),
     ("HYGOV", {"slip": 0.2}, {"Dturb": 0}, 1.2 * -0.08),
 ]
@@ -167,7 +231,7 @@ LIMITED = [
 
 @pytest.mark.parametrize(("name", "steps", "changes", "end"), LIMITED)
 def test_a_large_step_ends_at_the_limit(name, steps, changes, end):
-    rest = REST[OUTPUTS[MODELS[name].role]]
+    rest = REST[CONTROLS[MODELS[name].role].gives[0]]
     assert rest + response(name, steps, LATE, 1e-7, **changes) == pytest.approx(end, abs=2e-3)
 
 
@@ -183,6 +247,16 @@ def test_an_integrator_leaves_its_limit_as_soon_as_its_input_turns():
     limits = {"VRMAX": 0.5, "KG": 0, "KIM": 0, "TA": 0}
     field = 2 + response("ESST4B", {"stabilizer": there_and_back}, np.array([19.0, 21.0]), **limits)
     assert field == pytest.approx(12 * np.array([0.5, 0.5 - 0.01 * (4 + 3 * 1)]), abs=1e-5)
+
+
+def test_a_limited_lead_lag_does_not_wind_up():
+    def there_and_back(time):
+        return 1.0 if time < 20 else 0.0
+
+    # VA falls from its limit of 9 as the unlimited block would from rest there, and the fast exciter follows it.
+    plain = {"TA": 0, "TB": 2, "TC": 0.5, "TE": 1e-4, "VRMAX": 99}
+    change = response("ESAC6A", {"stabilizer": there_and_back}, np.array([19.0, 21.0]), 1e-8, **plain)
+    assert change == pytest.approx((9 - 2.8) * np.array([1, 0.75 * np.exp(-0.5)]), rel=1e-3)
 
 
 @pytest.mark.parametrize(("name", "limit"), [("IEEEST", 0.95), ("ST2CUT", -0.05)])

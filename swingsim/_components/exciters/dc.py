@@ -1,5 +1,6 @@
 """The exciters with a DC commutator machine, which differ in little but their limits."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from swingsim._components.exciters.exciter import RotatingExciter
 
 
 class IEEEX1(RotatingExciter):
+    """DC, with fixed limits on VR."""
+
     values = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF SWITCH E1 SE1 E2 SE2"
     bus_fed: ClassVar[bool] = False  # whether the regulator's limits fall with the terminal voltage
     floor: ClassVar[Limits | None] = None
@@ -26,31 +29,57 @@ class IEEEX1(RotatingExciter):
 
     def output(self, at: Signals) -> Array:
         p, Efd = self.p, self.clip(self.state("Efd"), self.floor)
-        signal = self.compensator(self.error(at) - self.washout("Vf", Efd, p.KF, p.TF))
-        VR = self.lag("VR", p.KA * signal, p.TA, Limits("VRMIN", "VRMAX", at.voltage if self.bus_fed else 1.0))
+        limits = Limits("VRMIN", "VRMAX", at.voltage if self.bus_fed else 1.0)
+        VR = self.with_feedback(
+            lambda error: self.lag("VR", p.KA * self.compensator(error), p.TA, limits), self.error(at), Efd
+        )
         return self.integrator("Efd", (VR - p.KE * Efd - self.saturation(Efd)) / p.TE, self.floor)
+
+    def with_feedback(self, regulator: Callable[[Array], Array], error: Array, Efd: Array) -> Array:
+        return regulator(error - self.washout("Vf", Efd, self.p.KF, self.p.TF))
 
     def compensator(self, signal: Array) -> Array:
         return self.lead_lag("lead_lag", signal, self.p.TC, self.p.TB)
 
 
 class IEEET1(IEEEX1):
+    """IEEEX1 with no lead-lag."""
+
     values = "TR KA TA VRMAX VRMIN KE TE KF TF SWITCH E1 SE1 E2 SE2"
 
     def compensator(self, signal: Array) -> Array:
         return signal
 
 
+class IEEET2(IEEET1):
+    """IEEET1 with its rate feedback from VR, through two lags."""
+
+    values = "TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 E1 SE1 E2 SE2"
+
+    def with_feedback(self, regulator: Callable[[Array], Array], error: Array, Efd: Array) -> Array:
+        return self.with_lagged_feedback(regulator, error)
+
+
 class ESDC1A(IEEEX1):
+    """IEEEX1 that keeps the field voltage from going negative."""
+
     floor = Limits(0.0, np.inf)
 
 
 class ESDC2A(ESDC1A):
+    """ESDC1A with its limits times the terminal voltage."""
+
     bus_fed = True
 
 
-class EXDC2(IEEEX1):
-    bus_fed = True
+class EXDC1(IEEEX1):
+    """IEEEX1 with its output times the speed, as in PSLF and GridPACK."""
 
     def output(self, at: Signals) -> Array:
         return super().output(at) * (1 + at.slip)
+
+
+class EXDC2(EXDC1):
+    """EXDC1 with its limits times the terminal voltage."""
+
+    bus_fed = True

@@ -18,8 +18,10 @@ class Exciter(Control):
     @classmethod
     def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
         yield from super().faults(p)
-        if "KF" in cls.values.split():
-            yield (p.KF > 0) & (p.TF == 0), "TF", "above 0 where KF is"
+        if "KF" in (names := cls.values.split()):
+            yield p.KF < 0, "KF", "at least 0"
+            name, lag = ("TF", p.TF) if "TF" in names else ("TF1", p.TF1 + p.TF2)
+            yield (p.KF > 0) & (lag == 0), name, "above 0 where KF is"
 
     def start(self, at: Signals) -> None:
         self.p.Vref = self.resting_error(at) + at.voltage - at.stabilizer
@@ -35,7 +37,7 @@ class Exciter(Control):
 class RotatingExciter(Exciter):
     """A DC or AC machine feeds the field. It saturates, through the points (E1, SE1) and (E2, SE2)."""
 
-    requires = "KA > 0, TE > 0, KF >= 0, E1 >= 0, SE1 >= 0, E2 >= 0, SE2 >= 0, VRMIN <= VRMAX"
+    requires = "KA > 0, TE > 0, E1 >= 0, SE1 >= 0, E2 >= 0, SE2 >= 0, VRMIN <= VRMAX"
 
     @classmethod
     def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
@@ -50,11 +52,27 @@ class RotatingExciter(Exciter):
             p.A, p.B = quadratic_through(p.E1, p.SE1, p.E2, p.SE2)
         return quadratic(self.xp, voltage, p.A, p.B)
 
+    def with_lagged_feedback(self, regulator: Callable[[Array], Array], error: Array) -> Array:
+        """The output y of ``regulator(error − y·sKF/((1 + sTF1)(1 + sTF2)))``."""
+        p, xp = self.p, self.xp
+        short, long = xp.minimum(p.TF1, p.TF2) * (p.KF > 0), xp.maximum(p.TF1, p.TF2)
+
+        def feedback(output: Array) -> Array:
+            return self.washout("Vf", self.lag("Vf_lag", output, short), p.KF, long)
+
+        if "Vf" in self.present:
+            error = error - feedback(0 * error)
+            if not self.all_have("Vf_lag"):  # with one lag, a share of y comes straight back
+                gain = p.KF * (short == 0) / xp.where(long == 0, 1.0, long)
+                error = error - gain * self.loop(regulator, error, gain)
+        feedback(output := regulator(error))
+        return output
+
 
 class BusFedExciter(Exciter):
     """A controlled rectifier on the machine's terminals, with rate feedback around its regulator."""
 
-    requires = "KA > 0, KC >= 0, KF >= 0, VIMIN <= VIMAX, VRMIN <= VRMAX"
+    requires = "KA > 0, KC >= 0, VIMIN <= VIMAX, VRMIN <= VRMAX"
 
     def with_rate_feedback(self, regulator: Callable[[Array], Array], error: Array) -> Array:
         """The output y of ``regulator(error − y·sKF/(1 + sTF))``. With TA = 0 that is an algebraic loop."""

@@ -7,16 +7,14 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Bools
 from swingsim._components.component import Governor, Signals, one_of
-from swingsim._components.diagram import Limits
-
-# The diagram's acceleration limiter adds to the fuel request of one time step before. This stands for that step.
-_STEP = 0.01
+from swingsim._components.diagram import STEP_TIME, Limits
 
 
 class GGOV1(Governor):
-    """A controller that is not the lowest tracks the request, so that it takes over without a jump.
+    """General. Of its three controllers, those that are not the lowest track the fuel request.
 
-    The delay Teng is its Padé approximation of second order. Rup and Rdown act on changes of Ldref, which stays.
+    The request stops at 1, whatever Vmax is. The delay Teng is its Padé approximation of second order. Rup and Rdown
+    have no effect, since they act on changes of Ldref.
     """
 
     values = (
@@ -42,6 +40,9 @@ class GGOV1(Governor):
         p.Pset, p.reset0, p.derivative0 = at.power / p.rating, 0 * p.R, 0 * p.R
         p.valve0 = p.request0 = p.governor0 = p.limiter0 = at.mechanical_power / p.rating / p.Kturb + p.Wfnl
         p.Pref = p.R * np.select([p.Rselect == 1, p.Rselect < 0], [p.Pset, p.valve0])
+        p.Vmax = np.minimum(p.Vmax, 1.0)
+        # With no proportional gain, the load limiter adds to the request of one time step before.
+        p.load_gain = np.maximum(p.Kpload, STEP_TIME * p.Kiload)
         self.widen("Ldref", at.mechanical_power / p.rating, +1)
 
     def output(self, at: Signals) -> Array:
@@ -61,9 +62,9 @@ class GGOV1(Governor):
 
         heat = self.lead_lag("shield", fuel * abs(1 + at.slip) ** xp.minimum(p.Dm, 0.0), p.Tsa, p.Tsb)
         margin = p.Ldref / p.Kturb + p.Wfnl - self.lag("temperature", heat, p.Tfload)
-        by_load = xp.where(p.Kpload > 0, p.Kpload * margin + self.state("limiter"), np.inf)
+        by_load = xp.where(p.load_gain > 0, p.load_gain * margin + self.state("limiter"), np.inf)
         acceleration = self.washout("acceleration", at.slip, 1.0, p.Ta)
-        by_acceleration = xp.where(p.Ka > 0, self.state("request") + p.Ka * _STEP * (p.Aset - acceleration), np.inf)
+        by_acceleration = xp.where(p.Ka > 0, self.state("request") + p.Ka * STEP_TIME * (p.Aset - acceleration), np.inf)
 
         # The droop on the request itself (Rselect = −2) is an algebraic loop.
         droop, derivative = p.R * (p.Rselect == -2), p.Kdgov / xp.where(p.Tdgov == 0, 1.0, p.Tdgov)
@@ -73,14 +74,14 @@ class GGOV1(Governor):
 
         error = self.limited(signal - droop * request, 1.0)
         self.washout("derivative", error, p.Kdgov, p.Tdgov)
-        unmet = (request - held - gain * error) / xp.maximum(p.Kpgov, _STEP * p.Kigov + 1e-12)
+        unmet = (request - held - gain * error) / xp.maximum(p.Kpgov, STEP_TIME * p.Kigov + 1e-12)
         self.integrator("governor", error + unmet, gain=p.Kigov)
-        tracking = p.Kiload * (p.Kpload > 0) / xp.where(p.Kpload == 0, 1.0, p.Kpload)
+        tracking = p.Kiload / xp.where(p.load_gain == 0, 1.0, p.load_gain)
         self.integrator("limiter", request - self.state("limiter"), gain=tracking)
-        self.lag("request", request, _STEP * (p.Ka > 0))
+        self.lag("request", request, STEP_TIME * (p.Ka > 0))
         return request
 
     def limited(self, error: Array, divisor: Array | float) -> Array:
         """The error after its dead band and its limits."""
         p = self.p
-        return self.between((error - self.between(error, -p.db, p.db)) / divisor, p.minerr, p.maxerr)
+        return self.between(self.dead_band(error, -p.db, p.db) / divisor, p.minerr, p.maxerr)

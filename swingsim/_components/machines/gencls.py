@@ -1,8 +1,5 @@
 """GENCLS: the classical machine."""
 
-import numpy as np
-
-from swingsim._base.arrays import Array, Complexes, Floats
 from swingsim._components.component import Source
 
 
@@ -11,10 +8,3 @@ class GENCLS(Source):
 
     values = "H D"
     requires = "H >= 0, D >= 0"
-
-    def start(self, emf: Complexes, terminal: Complexes, current: Complexes) -> Floats:
-        self.p.E = np.abs(emf)
-        return np.angle(emf)
-
-    def emf(self) -> Array:
-        return self.p.E + 0j

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from swingsim._base.arrays import Array, Bools, Complexes, Floats
-from swingsim._components.component import Signals, Source
+from swingsim._components.component import Signals, Source, identifier
 from swingsim._components.curves import magnitude, quadratic, quadratic_through
 
 
@@ -85,3 +85,10 @@ class WoundRotor(Source):
 
     def _damper(self, current: Array) -> Array:
         return self.state("Epq") - self.state("psi_kd") + (self.p.Xpd - self.p.Xl) * current.imag
+
+
+def transient_q_faults(p: SimpleNamespace, subtransient: str) -> Iterator[tuple[Bools, str, str]]:
+    """The checks of X'q, which T'qo = 0 leaves without effect."""
+    yield (p.Tpqo > 0) & (p.Xpq < getattr(p, identifier(subtransient))), "X'q", f"at least {subtransient}"
+    yield (p.Tpqo > 0) & (p.Xq < p.Xpq), "Xq", "at least X'q"
+    yield np.where(p.Tpqo > 0, p.Xpq, p.Xq) <= p.Xl, "Xl", "below X'q"
