@@ -52,6 +52,9 @@ class System(ABC):
     buses: Buses | None = None
     # Whether the buses have been reduced away, so that the lines between the nodes form no real loops.
     reduced = False
+    # The parts of the angles of the nodes and of the buses that only come from the phase shifts of transformers.
+    shift: Floats | float = 0.0
+    bus_shift: Floats | float = 0.0
 
     def __init__(self, network: Network, rest: Floats | None = None, base_hz: float | None = None) -> None:
         """A model of a grid has the angles of its power flow as `rest`, and runs in seconds."""
@@ -171,6 +174,10 @@ class System(ABC):
     @property
     @abstractmethod
     def scales(self) -> TimeScales: ...
+
+    def failure(self, state: Floats) -> str | None:
+        """In words, that the network has no solution just beyond `state`, if that is why a solver gave up there."""
+        return None
 
     def co_moving(self, frequency: float) -> tuple[Self, float]:
         """The system in a frame that turns at `frequency`, where it has one, and the frequency of the frame."""

@@ -11,8 +11,9 @@ import numpy as np
 from swingsim._base.arrays import Complexes, Floats
 from swingsim._base.errors import InputError
 from swingsim._events.switchboard import Switchboard
-from swingsim._grid.case.case import Case
+from swingsim._grid.case.case import Case, bus_row
 from swingsim._grid.dynamics.machines import Machines
+from swingsim._grid.dynamics.shifts import bus_shifts
 from swingsim._grid.power_flow.solution import OperatingPoint
 from swingsim._network.coupling import KURAMOTO_SAKAGUCHI
 from swingsim._network.cycles import CycleBasis
@@ -115,7 +116,11 @@ def origin_of(network: GridNetwork) -> Origin:
 
 @build_system.register
 def _grid_system(network: GridNetwork) -> System:
-    return origin_of(network).system(network)
+    system = origin_of(network).system(network)
+    if network.grid.branches.shift.any():
+        system.bus_shift = shifts = bus_shifts(origin_of(network).point)
+        system.shift = shifts[[bus_row(network.grid, name.rpartition(":")[0] or name) for name in network.nodes]]
+    return system
 
 
 @build_loading.register

@@ -25,7 +25,9 @@ class ReducedSwitchboard(GridSwitchboard):
 
     def cell_angles(self, state: Floats, condition: Condition | None = None) -> Floats:
         """Those of the bus voltages, with NaN at a dead bus."""
-        return (self.system if condition is None else self.system_in(condition)).bus_angles(state)
+        return (self.system if condition is None else self.system_in(condition)).bus_angles(
+            state
+        ) - self.system.bus_shift
 
     def loop_wiring(self, condition: Condition) -> tuple[Network, Bools] | None:
         return (self._bus_network, condition.buses.conducting) if isinstance(condition, GridCondition) else None

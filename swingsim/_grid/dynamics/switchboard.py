@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swingsim._base.arrays import Bools
+from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, listing, suggestion
 from swingsim._events.events import (
     BusFault,
@@ -76,6 +76,13 @@ class GridSwitchboard(Switchboard):
         columns = names[branches.from_bus], names[branches.to_bus], branches.circuit
         return list(zip(*(column.tolist() for column in columns), strict=True))
 
+    def ratings(self) -> Floats:
+        return self.grid.branches.rating
+
+    def loads(self) -> dict[str, complex]:
+        drawn = consumption(self.origin.point) * self.grid.base_mva
+        return {self.bus_name(bus): drawn[bus] for bus in np.flatnonzero(drawn.real > 0)}
+
     def transformers(self) -> Bools:
         buses, branches = self.grid.buses, self.grid.branches
         ends = np.array([branches.from_bus, branches.to_bus])
@@ -131,7 +138,18 @@ class GridSwitchboard(Switchboard):
             self.origin.point, self.origin.machines, closed, running, self.network.fixed[self.machines]
         )
         condition = self._grid_condition(disturbances, connectivity)
-        return replace(condition, warnings=(*self._impossible(disturbances), *condition.warnings))
+        before = consumption(self.origin.point).real
+        added = by_place(disturbances.load, len(before)).real / self.grid.base_mva
+        before, load = np.maximum([before, before + added], 0)
+        served, supplying = load * connectivity.fed, np.ones(len(self.machines), bool)
+        supplying[self.machines] = np.isin(self._machine_islands(connectivity), connectivity.island[served > 0])
+        return replace(
+            condition,
+            load_lost=np.maximum(before, load) - served,
+            load_served=served,
+            supplying=supplying,
+            warnings=(*self._impossible(disturbances), *condition.warnings),
+        )
 
     def _impossible(self, disturbances: Disturbances) -> Iterator[str]:
         """Warnings of changes that no load or machine can make. They are the same all along a ramp."""
