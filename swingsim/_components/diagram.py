@@ -136,6 +136,25 @@ class Diagram:
         held = self.integrator(name, (1 - frozen) * error, limits, gain=integral)
         return self.clip(proportional * error + held, limits)
 
+    def rising_at_most(self, state: Array, rate: Array) -> tuple[Array, Array]:
+        """The `rates` that limit only the rise of a state's magnitude. They part over a sliver, to be continuous."""
+        down, up = (rate + self.xp.maximum(side * state, 0.0) / LIMIT_TIME for side in (1, -1))
+        return -down, up
+
+    def off_delay(self, name: str, on: Array, time: Array) -> Array:
+        """1 for `time` after `on` has fallen from 1 to 0, and else 0. Its state is the time that is left."""
+        left = self._timer(name, time)
+        run_down = self.xp.minimum(left / STEP_TIME, 1.0)
+        self.rates[name] = on * (time + STEP_TIME - left) / LIMIT_TIME - (1 - on) * run_down
+        return self.xp.where(left > STEP_TIME, 1 - on, 0.0)
+
+    def latch(self, name: str, condition: Array, time: Array, enabled: Array) -> Array:
+        """1 for good once `condition` has held for `time` without a break. Its state is how long it has."""
+        held, time = self._timer(name, enabled), self.xp.maximum(time, STEP_TIME)
+        counting = self.xp.minimum((time - held) / STEP_TIME + 2, 1.0)
+        self.rates[name] = self.xp.where(condition | (held > time), counting, -held / STEP_TIME)
+        return self.xp.where(held > time, 1.0, 0.0)
+
     def second_order(self, name: str, signal: tuple[Array, Signal], a1: Signal, a2: Signal) -> tuple[Array, ...]:
         """1/(1 + s·a1 + s²·a2), from a signal and its rate to the output with its first and second rates."""
         (value, rate), speed = signal, f"{name}_rate"
@@ -165,6 +184,10 @@ class Diagram:
 
     def all_have(self, name: str) -> bool:
         return name in self.present and bool(self.present[name].all())
+
+    def _timer(self, name: str, unless_zero: Array) -> Array:
+        self._has(name, 0.0 * unless_zero, unless_zero)
+        return self._either(name, self.states.get(name, 0.0), 0.0)
 
     def _has(self, name: str, rest: Array, unless_zero: Signal) -> bool:
         if self.starting and np.any(unless_zero):

@@ -28,7 +28,7 @@ class CycleBasis:
     """
 
     def __init__(self, topology: Topology, fixed: Bools, given: Iterable[Iterable[object]] | None) -> None:
-        self._topology, self._fixed = topology, fixed
+        self._topology, self.fixed = topology, fixed
         self._root = int(np.argmax(fixed))
         self._size = len(fixed)
         self.given = None if given is None else self._checked(given)
@@ -48,7 +48,7 @@ class CycleBasis:
             return self.given
         require_memory(600 * len(self._edge_keys), f"a basis of {len(self):,} cycles", "Reduce the network.")
         built = short_cycles(self._size, self._edges, self._root)
-        untied = map(self._untied, built) if self._fixed.sum() > 2 else built
+        untied = map(self._untied, built) if self.fixed.sum() > 2 else built
         return sorted(sorted(map(_canonical, untied)), key=len, reverse=True)
 
     @cached_property
@@ -80,7 +80,7 @@ class CycleBasis:
         from scipy.sparse import csc_array
 
         start, end = self._topology.start, self._topology.end
-        real = np.flatnonzero(~(self._fixed[start] & self._fixed[end]))
+        real = np.flatnonzero(~(self.fixed[start] & self.fixed[end]))
         edges, first = np.unique(self._edge_of(start[real], end[real]), return_index=True)
         lines = real[first]
         sign = np.where(start[lines] < end[lines], 1.0, -1.0)
@@ -94,12 +94,12 @@ class CycleBasis:
         """
         start, end = self._topology.start, self._topology.end
         turns = np.zeros(len(self._edge_keys))
-        if len(self) and (winding.any() or self._fixed.sum() > 1):
+        if len(self) and (winding.any() or self.fixed.sum() > 1):
             here, there, bounds = self.steps
-            gap = np.where(self._fixed[here] & self._fixed[there], theta[here] - theta[there], 0.0)
+            gap = np.where(self.fixed[here] & self.fixed[there], theta[here] - theta[there], 0.0)
             settled = np.rint(np.add.reduceat(wrap(gap) - gap, bounds[:-1]) / TURN)
             turns[self._chords] = np.rint(self._factors.solve(winding - settled))
-        held = self._fixed[start] & self._fixed[end]
+        held = self.fixed[start] & self.fixed[end]
         gap = theta[start] - theta[end]
         offsets = TURN * np.rint((wrap(gap) - gap) / TURN)
         offsets[~held] = TURN * np.where(start < end, 1, -1)[~held] * turns[self._edge_of(start[~held], end[~held])]
@@ -108,7 +108,7 @@ class CycleBasis:
     def loop_flows(self, flows: Floats) -> Floats:
         """The flows around the cycles that add up to `flows` on the lines, which must deliver nothing."""
         start, end = self._topology.start, self._topology.end
-        real = ~(self._fixed[start] & self._fixed[end])
+        real = ~(self.fixed[start] & self.fixed[end])
         upward = (np.where(start < end, 1, -1) * flows)[real]
         on_edges = np.bincount(self._edge_of(start[real], end[real]), upward, len(self._edge_keys))
         return self._factors.solve(on_edges[self._chords], "T")
@@ -122,8 +122,8 @@ class CycleBasis:
     @cached_property
     def _edge_keys(self) -> Ints:
         start, end = self._topology.start, self._topology.end
-        ties = np.flatnonzero(self._fixed)[1:] + self._root * self._size
-        keys = np.sort(np.append(self._key(start, end)[~(self._fixed[start] & self._fixed[end])], ties), kind="stable")
+        ties = np.flatnonzero(self.fixed)[1:] + self._root * self._size
+        keys = np.sort(np.append(self._key(start, end)[~(self.fixed[start] & self.fixed[end])], ties), kind="stable")
         return keys[np.diff(keys, prepend=-1) > 0]
 
     @property
@@ -143,7 +143,7 @@ class CycleBasis:
 
         here, there, bounds = self.steps
         cycle = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-        real = ~(self._fixed[here] & self._fixed[there])
+        real = ~(self.fixed[here] & self.fixed[there])
         entries = (np.where(here < there, 1.0, -1.0)[real], (cycle[real], self._edge_of(here[real], there[real])))
         return csc_array(entries, shape=(len(bounds) - 1, len(self._edge_keys)))
 
@@ -156,7 +156,7 @@ class CycleBasis:
     def _untied(self, cycle: list[int]) -> list[int]:
         """Drop the first fixed node from a cycle that only passes it on the way between two others."""
         sides = zip(cycle[-1:] + cycle[:-1], cycle, cycle[1:] + cycle[:1], strict=True)
-        return [node for before, node, after in sides if not self._fixed[[before, node, after]].all()]
+        return [node for before, node, after in sides if not self.fixed[[before, node, after]].all()]
 
     def _checked(self, given: Iterable[Iterable[object]]) -> list[list[int]]:
         index, joined = self._topology.index, set(self._edge_keys.tolist())
@@ -174,7 +174,7 @@ class CycleBasis:
                 raise RowError("cycles", row, f"a cycle passes 3 or more nodes, each once, unlike {listing(names)}.")
             for here, there in zip(names, names[1:] + names[:1], strict=True):
                 i, j = sorted((index[here], index[there]))
-                if i * self._size + j not in joined and not (self._fixed[i] and self._fixed[j]):
+                if i * self._size + j not in joined and not (self.fixed[i] and self.fixed[j]):
                     raise RowError("cycles", row, f'no line joins "{here}" and "{there}".')
             cycles.append([index[name] for name in names])
         return cycles

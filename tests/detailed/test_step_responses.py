@@ -1,20 +1,15 @@
 """Each control alone, in open loop, against the step response of the transfer function of its block diagram."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from open_loop import closed, open_loop, step_response
 
-from swingsim._components.component import CONTROLS, Signals
+from swingsim._components.component import CONTROLS
 from swingsim._components.curves import rectified, rectifier_source
 from swingsim._components.library import MODELS
-from swingsim._grid.case.records import DynamicRecord
-from swingsim._grid.dynamics.devices import values_of
 
 REST = {"voltage": 1.0, "terminal": 1.0 + 0j, "current": 0.6 - 0.2j, "power": 0.6, "slip": 0.0, "stabilizer": 0.0}
 REST |= {"field_current": 2.0, "field_voltage": 2.0, "mechanical_power": 0.6}
-TIMES = np.array([0.05, 0.2, 0.5, 1.0, 2.0, 4.0])
 
 TYPICAL = {
     "IEEET1": "0.02 50 0.05 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3",
@@ -42,43 +37,8 @@ TYPICAL = {
 }
 
 
-def response(name, steps, times=TIMES, tolerance=1e-11, **changes):
-    """The change of the output after the signals have changed by `steps`, which may be functions of time."""
-    model = MODELS[name]
-    given = dict(zip(model.values.split(), TYPICAL[name].split(), strict=True)) | changes
-    values = values_of(model, [DynamicRecord(name, "1", "1", tuple(map(str, given.values())), "bench.dyr", 1)])
-    started = model(SimpleNamespace(**values, MBASE=np.array([100.0])))
-
-    def signals(time):
-        change = {key: step(time) if callable(step) else step for key, step in steps.items()} if time >= 0 else {}
-        return Signals({key: np.array([value + change.get(key, 0)]) for key, value in REST.items()})
-
-    started.start(signals(-1))
-    first, names = started.output(signals(-1)), list(started.present)
-    assert first == pytest.approx(REST[CONTROLS[model.role].gives[0]], abs=1e-12)
-
-    def evaluate(time, state):
-        device = model(started.p, np, dict(zip(names, state[:, None], strict=True)), started.present)
-        return device.output(signals(time))[0], [device.rates[key][0] for key in names]
-
-    start = np.array([started.states[key][0] for key in names])
-    run = solve_ivp(
-        lambda *now: evaluate(*now)[1], (0, times[-1]), start, "LSODA", times, rtol=tolerance, atol=tolerance
-    )
-    return np.array([evaluate(*now)[0] for now in zip(run.t, run.y.T, strict=True)]) - first
-
-
-def step_response(transfer, times=TIMES, count=32):
-    """The inverse Laplace transform of transfer(s)/s, on Talbot's contour (Abate and Valkó, 2004)."""
-    angle = np.r_[1e-30, 1:count] * np.pi / count
-    cotangent, radius = 1 / np.tan(angle), 0.4 * count / times[:, None]
-    s = radius * angle * (cotangent + 1j)
-    weight = np.r_[0.5, 1 + 1j * (angle + (angle * cotangent - 1) * cotangent)[1:]]
-    return (radius / count * np.exp(s * times[:, None]) * transfer(s) / s * weight).real.sum(axis=1)
-
-
-def closed(forward, feedback):
-    return forward / (1 + forward * feedback)
+def response(name, steps, *times_and_tolerance, **changes):
+    return open_loop(MODELS[name], TYPICAL[name], REST, steps, *times_and_tolerance, **changes)[0]
 
 
 def dc_exciter(s, lead_lag=1, ke=1):

@@ -1,0 +1,1 @@
+"""The controls of grid-following plants, as WECC specifies them."""
