@@ -9,6 +9,7 @@ from swingsim._grid.case.islands import island, islands
 from swingsim._grid.dynamics.classical import classical
 from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._grid.dynamics.structure_preserving import structure_preserving
+from swingsim._grid.edits import ByName, Edits, Names, edited
 from swingsim._network.node_groups import NodeModels
 
 if TYPE_CHECKING:
@@ -38,6 +39,40 @@ class Grid(Case):
     def island(self, bus: str | int) -> Self:
         """The grid of the island that holds `bus`, or of the ``"largest"``."""
         return island(self, bus)
+
+    def edit(
+        self,
+        *,
+        outages: Names = (),
+        load_scale: float | ByName | None = None,
+        load_mw: ByName | None = None,
+        generation_scale: float | ByName | None = None,
+        generation_mw: ByName | None = None,
+        transfer_mw: float | None = None,
+        transfer_from: Names = (),
+        transfer_to: Names = (),
+    ) -> Self:
+        """The grid at another operating point, with its power flow solved again. The slack takes up any imbalance.
+
+        A name is a bus, ``"BUS:ID"`` for one generator or load, or a group such as ``"area 2"``, ``"zone 5"`` or
+        ``"owner 1"``. Generators share a change in proportion to their outputs, and loads keep their power factors.
+        The edits apply in this order.
+
+        Args:
+            outages: What to take out of service: buses, groups of buses, generators, branches as ``"7-8"`` or
+                ``"7-8:CIRCUIT"``, and loads as ``"load 7"`` or ``"load area 2"``.
+            load_scale: A factor on all loads, or one for each name.
+            load_mw: The new total under each name, at nominal voltage.
+            generation_scale: A factor on the active output of all generators, or one for each name.
+            generation_mw: The new total under each name.
+            transfer_mw: How much more the generators `transfer_from` give, and how much less those `transfer_to`.
+            transfer_from: One name or several.
+            transfer_to: The same.
+        """
+        edits = Edits(
+            outages, load_scale, load_mw, generation_scale, generation_mw, transfer_mw, transfer_from, transfer_to
+        )
+        return edited(self, edits)
 
     def classical(self, *, power_flow: "xr.Dataset | None" = None) -> GridNetwork:
         """The classical model: one node per machine, named ``BUS:ID``, with every bus reduced away.

@@ -1,13 +1,16 @@
-"""Read a grid case, in whichever format its file has."""
+"""Read a grid case, in whichever format its file has, and write one."""
 
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swingsim._base.arguments import number
-from swingsim._base.errors import InputError, listing
+from swingsim._base.errors import InputError, listing, warn
 from swingsim._grid.grid import Grid
 from swingsim._io.formats import FORMATS, format_of, wrong_format
+from swingsim._io.matpower.writer import matpower_text
+from swingsim._io.output import atomically, require_output
+from swingsim._io.psse.dyr_writer import classical_records, dyr_text
 from swingsim._io.text import as_path, missing_file
 
 if TYPE_CHECKING:
@@ -54,6 +57,38 @@ def read_grid(
     if dynamics is not None:
         grid = _with_dynamics(grid, as_path(dynamics, "dynamics must be the path of a file"))
     return grid if island is None else grid.island(island)
+
+
+def write_grid(
+    grid: Grid,
+    path: str | PathLike[str] | None = None,
+    *,
+    dynamics: str | PathLike[str] | None = None,
+    force: bool = False,
+) -> None:
+    """Write a grid as a MATPOWER case, its machine data as a PSS/E DYR file, or both. `read_grid` reads them back.
+
+    Args:
+        grid: Any grid, such as an edited one, or the ``grid`` of a model whose parameters were replaced.
+        path: The case, ending in ``.m``. It also keeps what MATPOWER has no column for, in a field of its own.
+        dynamics: The machine data, ending in ``.dyr``. Machines from a table become GENCLS records.
+        force: Whether to replace files that exist.
+    """
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid must be a Grid, such as the .grid of a model, not a {type(grid).__name__}.")
+    texts = {}
+    if path is not None:
+        target = require_output(path, force, (".m",))
+        texts[target] = matpower_text(grid, target.stem)
+    if dynamics is not None:
+        texts[require_output(dynamics, force, (".dyr",))] = dyr_text(grid)
+        if path is None and any(classical_records(grid)):
+            warn(f"{dynamics}: a GENCLS record has no reactance and no MBASE. Write the case too, which holds them.")
+    if not texts:
+        raise InputError("give the path of a .m file, dynamics with that of a .dyr file, or both.")
+    for target, text in texts.items():
+        with atomically(target) as draft:
+            draft.write_text(text, encoding="utf-8")
 
 
 def _read_case(path: Path, base_hz: float | None) -> Grid:

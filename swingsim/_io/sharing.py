@@ -27,7 +27,7 @@ def with_equal_reactive_loading(grid: Grid, sharing: Bools, q_min: Floats, q_max
     sharing = sharing & generators.in_service & np.isin(grid.buses.kind[bus], ("pv", "slack"))
 
     def total(values: Floats | Bools) -> Floats:
-        return np.bincount(bus, np.where(sharing, values, 0), size)[bus]
+        return np.bincount(bus, np.where(sharing, values, 0), size).astype(float)[bus]
 
     limited = (abs(q_min) < LARGEST) & (abs(q_max) < LARGEST)
     low, high = np.where(limited, q_min, 0), np.where(limited, q_max, 0)

@@ -23,10 +23,7 @@ def energized(grid: AnyCase) -> AnyCase:
     Every element in it is in service, every "pv" and "slack" bus has a generator, and every island has a slack bus.
     Buses that no generator can reach are left out. Its `notes` say so, and name any slack bus that had to be chosen.
     """
-    labels = island_labels(grid)
-    alive = grid.buses.kind != "isolated"
-    sources = grid.generators.bus[grid.generators.in_service]
-    fed = alive & np.isin(labels, labels[sources])
+    alive, fed = grid.buses.kind != "isolated", fed_buses(grid)
     if not fed.any():
         raise InputError(f"{grid.name} has no generator in service, so it has no power flow.")
     part = _part(grid, fed, in_service_only=True)
@@ -37,7 +34,13 @@ def energized(grid: AnyCase) -> AnyCase:
             f"reaches: {listing(grid.buses.name[dead])}."
         )
         part = replace(part, notes=(*part.notes, note))
-    return _with_slack_buses(part, labels[fed])
+    return _with_slack_buses(part, island_labels(part))
+
+
+def fed_buses(grid: Case) -> Bools:
+    """Whether a generator in service reaches each bus."""
+    labels, sources = island_labels(grid), grid.generators.bus[grid.generators.in_service]
+    return (grid.buses.kind != "isolated") & np.isin(labels, labels[sources])
 
 
 def islands(grid: Case) -> dict[str, tuple[str, ...]]:

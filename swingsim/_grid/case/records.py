@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from swingsim._base.errors import counted, listing
 
-_DETAILED_MACHINES = ("GENROU", "GENROE", "GENSAL", "GENSAE", "GENTPJ1")
+DETAILED_MACHINES = ("GENROU", "GENROE", "GENSAL", "GENSAE", "GENTPJ1")
 # The models that mark a generator as something else than a synchronous machine.
 _WITHOUT_ROTOR = {
     "compensator": r"CSVGN|CSTAT",
@@ -65,11 +65,11 @@ def tally(records: Iterable[DynamicRecord]) -> str:
 
 def classical_notes(records: Sequence[DynamicRecord]) -> list[str]:
     """What a model with classical machines leaves out of these records."""
-    reduced = {record.machine: record for record in records if record.name in _DETAILED_MACHINES}
+    reduced = {record.machine: record for record in records if record.name in DETAILED_MACHINES}
     notes = [f"Reduced {tally(reduced.values())} to the classical model, with H, D and X'd."] if reduced else []
     ignored = defaultdict(list)
     for record in records:
-        if record.name not in ("GENCLS", *_DETAILED_MACHINES) and not generator_kind(record.name):
+        if record.name not in ("GENCLS", *DETAILED_MACHINES) and not generator_kind(record.name):
             ignored[family(record.name)].append(record)
     notes += [
         f"Ignored {counted(len(members), name)} in {members[0].file}: {tally(members)}."

@@ -78,11 +78,11 @@ def likely_cause(live: Case, voltage_of: Callable[[Case], Floats | None]) -> str
 
 def _loading_limit(live: Case, voltage_of: Callable[[Case], Floats | None]) -> str:
     solvable, failing = _LIGHTEST, 1.0
-    if (voltage := voltage_of(_scaled(live, solvable))) is None:
+    if (voltage := voltage_of(scaled(live, solvable))) is None:
         return "It fails with next to no load too, so check the impedances, taps, phase shifts and set points."
     while failing > 1.02 * solvable:
         middle = (solvable * failing) ** 0.5
-        if (found := voltage_of(_scaled(live, middle))) is None:
+        if (found := voltage_of(scaled(live, middle))) is None:
             failing = middle
         else:
             solvable, voltage = middle, found
@@ -93,7 +93,8 @@ def _loading_limit(live: Case, voltage_of: Callable[[Case], Floats | None]) -> s
     return f"{limit}, with {weakest}, so the grid seems to be loaded past its limit."
 
 
-def _scaled(live: Case, factor: float) -> Case:
+def scaled(live: Case, factor: float) -> Case:
+    """The grid with this factor on all its loads and all its generation."""
     loads = live.loads
     return replace(
         live,
@@ -102,3 +103,6 @@ def _scaled(live: Case, factor: float) -> Case:
             loads, power=factor * loads.power, current=factor * loads.current, admittance=factor * loads.admittance
         ),
     )
+
+
+_scaled = scaled

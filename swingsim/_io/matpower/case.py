@@ -24,6 +24,7 @@ from swingsim._io.grid_parts import (
 )
 from swingsim._io.matpower.columns import BRANCH, BUS, GEN
 from swingsim._io.matpower.evaluator import evaluate
+from swingsim._io.matpower.extras import with_extras
 from swingsim._io.matpower.mat_file import read_mat
 from swingsim._io.matpower.syntax import Struct, Value
 from swingsim._io.sharing import first_at_each_bus, with_equal_reactive_loading
@@ -32,7 +33,7 @@ from swingsim._io.text import read_text
 _KINDS = np.array(["pq", "pv", "slack", "isolated"])
 # Fields that are read, or that cannot bear on a power flow: costs, descriptions, and what a solver left behind.
 _ACCOUNTED_FOR = {
-    *("version", "baseMVA", "bus", "gen", "branch", "bus_name", "dcline", "gentype", "genfuel"),
+    *("version", "baseMVA", "bus", "gen", "branch", "bus_name", "dcline", "gentype", "genfuel", "swingsim"),
     *("gencost", "dclinecost", "areas", "order", "et", "success", "iterations", "f"),
 }
 _DC_LINE = {name: place for place, name in enumerate(["F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT"], 1)}
@@ -79,6 +80,8 @@ def _grid_of(variables: Struct, path: Path, base_hz: float | None) -> Grid:
         notes=(*dc_notes, *_omissions(case), *loop_notes, *jumper_notes, *set_point_notes(generators, buses)),
         machine_notes=tuple(frequency_notes),
     )
+    if "swingsim" in case:
+        return with_extras(grid, case["swingsim"], path, base_hz)
     return with_equal_reactive_loading(grid, generators.in_service, generators.q_min, generators.q_max)
 
 

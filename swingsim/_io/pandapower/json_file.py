@@ -14,7 +14,6 @@ import pandapower
 import pandas as pd
 from scipy.interpolate import PchipInterpolator, interp1d
 
-from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._io.other_tools import calling, read_json
 
@@ -40,7 +39,7 @@ def load_net(path: Path) -> tuple[pandapower.pandapowerNet, int]:
         return net, len(_table(saved["controller"])) if "controller" in saved else 0
 
 
-def _curve(entry: dict[str, str]) -> Callable[[float], Floats] | None:
+def _curve(entry: dict[str, str]) -> Callable[[float], object] | None:
     """A characteristic, such as that of a transformer's impedance against its tap, from its points alone."""
     saved = json.loads(entry["_object"]) if entry.get("_class") in ("Characteristic", "SplineCharacteristic") else {}
     if not saved:

@@ -44,7 +44,9 @@ def without_generators_at_load_buses(grid: Grid, raw: RawFile) -> Grid:
     """PSS/E runs no machine at a bus of type 1. Other programs do, which the solution that they store shows."""
     generators = grid.generators
     load_buses = [row for row, record in enumerate(raw.records("bus")) if record.integer("IDE", 1) == 1]
-    if not (misplaced := generators.in_service & np.isin(generators.bus, load_buses)).any():
+    misplaced = generators.in_service & np.isin(generators.bus, load_buses)
+    # A file that has no other generator has left the types of its buses out.
+    if not misplaced.any() or misplaced.sum() == generators.in_service.sum():
         return grid
     stopped = replace(grid, generators=replace(generators, in_service=generators.in_service & ~misplaced))
     running = misplaced & (balanced_as_stored(grid) & ~balanced_as_stored(stopped))[generators.bus]
