@@ -152,7 +152,8 @@ def _representatives(tally: Tally) -> list[int]:
     """For each outcome its own label, or that of a commoner irregular drift which is the same attractor.
 
     In chaos it is chance which nodes seem to turn together for a while, and so which cluster is the main one. Such
-    drifts are one if their mean frequencies agree, in some frame, to within a quarter of their ranges.
+    drifts are one if their mean frequencies agree, in some frame, to within a quarter of their ranges. A node
+    that seems to stand may slip now and then, so each gets a part of the widest range.
     """
     labels = list(range(len(tally.outcomes)))
     if len(irregular := [label for label in labels if tally.outcomes[label].is_irregular]) < 2:
@@ -163,7 +164,8 @@ def _representatives(tally: Tally) -> list[int]:
         if total is None or not counts[label]:
             continue
         mean = np.where(outcome.slip == 0, total.mean(where=outcome.slip == 0), total) / counts[label]
-        low, high = core = mean + np.outer([-0.25, 0.25], np.ptp(np.asarray(outcome.slip_range), axis=0))
+        width = np.ptp(np.asarray(outcome.slip_range), axis=0)
+        low, high = core = mean + np.outer([-0.25, 0.25], np.maximum(width, width.max() / 5))
         theirs = np.reshape(cores, (-1, *core.shape))
         if (agrees := (theirs[:, 0] - high).max(axis=1) <= (theirs[:, 1] - low).min(axis=1)).any():
             labels[label] = kept[agrees.argmax()]
