@@ -78,3 +78,17 @@ def test_returns_without_a_pole_slip_are_those_of_whole_runs(tmp_path):
     np.testing.assert_array_equal(result["slipped"], ~direct)
     np.testing.assert_allclose(result["node_no_slip_fraction"], direct.reshape(4, 3).mean(axis=0))
     assert f"({direct.mean():.1%} without a pole slip)" in ss.summarize(result).finding
+
+
+def test_the_search_of_the_bus_windings_finds_the_states_that_runs_reach():
+    shares = ss.run("plant-ring-basins", overrides={"study.samples": 32})
+    states = ss.steady_states(network := ss.network_of(shares))
+    found = states["bus_winding"].values[:, 0].tolist()
+    assert found[:3] == [0, 1, -1] and not states["complete"]
+    assert states["power_flow_mismatch"].max() < 1e-9
+    rows = [found.index(winding) for winding in shares["bus_winding"].values[:, 0]]
+    assert len(rows) > 1
+    np.testing.assert_allclose(states["bus_voltage"][rows], shares["bus_voltage"], atol=1e-8)
+    assert "there may be other states" in ss.summarize(states).finding
+    given = ss.steady_states(network, windings=[[-1], [5]])
+    assert given["cell_verdict"].values.tolist() == ["state", "undecided"]

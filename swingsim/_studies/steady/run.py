@@ -9,6 +9,7 @@ import xarray as xr
 from swingsim._base.arguments import choice, integer, number
 from swingsim._base.errors import InputError
 from swingsim._base.limits import require_memory
+from swingsim._equilibria.winding_cells.bus_cells import bus_cells
 from swingsim._equilibria.winding_cells.cells import METHODS, Decision, Method
 from swingsim._equilibria.winding_cells.cohesion import has_cohesive_set
 from swingsim._network.network import Network, basis_of, require_network
@@ -21,6 +22,7 @@ from swingsim._results.dataset.states import (
 from swingsim._results.dataset.variables import units_of, variable
 from swingsim._studies.contraction.run import certificate_variables
 from swingsim._studies.options import Windings
+from swingsim._studies.steady.buses import survey_buses
 from swingsim._studies.steady.survey import (
     MODES,
     cell_variables,
@@ -29,7 +31,6 @@ from swingsim._studies.steady.survey import (
     proof_variables,
     survey_cells,
 )
-from swingsim._systems.systems import require_own_loops
 
 _MOST_NODES_FOR_CERTIFICATE = 2000
 
@@ -52,6 +53,9 @@ def steady_states(
     Each winding cell holds at most one cohesive state. A cell that is tried is reported as holding one, holding none,
     or undecided. States that Newton's method finds beyond the cohesive set are listed too, with ``cohesive`` false; a
     search leaves out the unstable ones among them.
+
+    That theory does not cover node models or the detailed model of a grid. There Newton's method alone tries each cell,
+    and states may be missing. The cells of the detailed model are those of its buses.
 
     Args:
         network: The network.
@@ -77,13 +81,18 @@ def steady_states(
         ([0, 1, -1, 2, -2], True)
     """
     network, modes = require_network(network), integer("modes", modes)
-    require_own_loops(network, "steady_states")
     chosen = _checked_method(network, method, step, max_iterations, history)
-    cells, max_cells = checked_cells(network, windings, max_cells)
+    buses = bus_cells(network)
+    cells, max_cells = checked_cells(buses.branches if buses else network, windings, max_cells)
     if (seconds := checked_seconds(prove, max_seconds)) and cells is not None:
         raise InputError("prove covers every cell, and windings only those given. Leave one of them out.")
-    survey = survey_cells(network, cells, max_cells, chosen, modes, seconds)
-    variables = state_variables(network, survey.found, modes) | cell_variables(network, survey)
+    if buses is None:
+        survey = survey_cells(network, cells, max_cells, chosen, modes, seconds)
+    elif seconds:
+        raise InputError("a proof is about cohesive states, and the detailed model has none. Leave out prove.")
+    else:
+        survey = survey_buses(network, buses, cells, max_cells, modes)
+    variables = state_variables(network, survey.found, modes) | cell_variables(network, survey, buses is not None)
     if chosen.name == "flow-mismatch":
         variables |= _iteration_variables(network, survey.cells, history)
     if has_cohesive_set(network) and len(network.nodes) <= _MOST_NODES_FOR_CERTIFICATE:

@@ -21,15 +21,17 @@ def summarize(result: xr.Dataset) -> Summary:
         "cells_undecided": int((verdicts == "undecided").sum()),
         "search_complete": bool(result["complete"]),
     }
+    if "cell_bus_winding" in result:  # no theory says that a cell is empty
+        facts = {"cells_tried": len(verdicts)}
     if "open_cells" in result and np.isfinite(result["open_cells"]):
         facts["cells_left_open"] = result["open_cells"].item()
     notes = (*_inertia_note(result), *shared.frequency_note(result), *shared.cycle_note(result))
     if "contracts" in result:
         facts, notes = facts | certificate_facts(result), notes + certificate_notes(result)
     tables = {"states": _states(result), "modes": _modes(result)}
-    if result.sizes["cell"] <= 12:
+    if result.sizes["cell"] <= 12 and "cell_bus_winding" not in result:
         tables["cells"] = _cells(result)
-    if result.sizes.get("grid_cycle"):
+    if result.sizes.get("grid_cycle") and "cell_bus_winding" not in result:
         notes += (
             "The cells that were searched are those of the rotor angles, so states with a loop flow in the grid may be "
             "missing. A basin study can find them.",
@@ -46,6 +48,8 @@ def _count(result: xr.Dataset) -> str:
     kinds, counts = np.unique(result["stability"].values, return_counts=True)
     words = {"unknown": "of unknown stability"}
     stability = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in zip(kinds, counts, strict=True))
+    if "cell_bus_winding" in result:
+        return f"Found {counted(total, 'steady state')} ({stability})."
     inside = f"{cohesive or 'none'} {'are' if cohesive > 1 else 'is'} cohesive"
     return f"Found {counted(total, 'steady state')} ({stability}), of which {inside}."
 
@@ -58,6 +62,8 @@ def _inertia_note(result: xr.Dataset) -> tuple[str, ...]:
 
 
 def _states(result: xr.Dataset) -> pd.DataFrame:
+    if "cell_bus_winding" in result:
+        return shared.state_table(result).drop(columns=["cohesive", "margin_rad"])
     if "branch_flow" in result:  # the cycles between the machines of a reduced grid are no real loops
         return shared.state_table(result)
     loops = result["loop_flow"].values

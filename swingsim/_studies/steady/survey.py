@@ -120,8 +120,12 @@ def survey_cells(
             "Raise max_seconds to go further."
         )
     elif cut_short and not complete and not seconds:
-        warnings.append(f"The search stopped at its budget of {counted(len(cells), 'cell')}. Raise max_cells to go on.")
+        warnings.append(budget_warning(cells))
     return Survey(states, cells, complete, search.box_size, warnings, remaining)
+
+
+def budget_warning(cells: list[Decision]) -> str:
+    return f"The search stopped at its budget of {counted(len(cells), 'cell')}. Raise max_cells to go on."
 
 
 def _prove(network: Network, search: CellSearch, cells: list[Decision], visit: Visit, deadline: float) -> float:
@@ -145,11 +149,12 @@ def proof_variables(survey: Survey) -> dict[str, xr.Variable]:
     }
 
 
-def cell_variables(network: Network, survey: Survey) -> dict[str, xr.Variable]:
-    cells = survey.cells
-    windings = np.reshape([cell.winding for cell in cells], (len(cells), len(basis_of(network))))
+def cell_variables(network: Network, survey: Survey, on_buses: bool = False) -> dict[str, xr.Variable]:
+    cells, basis = survey.cells, system_of(network).bus_basis if on_buses else basis_of(network)
+    name, dim = ("cell_bus_winding", "grid_cycle") if on_buses else ("cell_winding", "cycle")
+    windings = np.reshape([cell.winding for cell in cells], (len(cells), len(basis)))
     return {
-        "cell_winding": variable(("cell", "cycle"), windings.astype(np.int64), "winding number of the cell"),
+        name: variable(("cell", dim), windings.astype(np.int64), "winding number of the cell"),
         "cell_verdict": text_variable("cell", [cell.verdict for cell in cells], "state, none or undecided"),
         "cell_margin": variable("cell", [cell.margin for cell in cells], "margin of the extended solution", "rad"),
         "cell_iterations": variable("cell", [cell.iterations for cell in cells], "iterations spent on the cell"),
