@@ -133,7 +133,7 @@ class Injector(Device):
     forms_grid: ClassVar[bool] = False
     dispatchable: ClassVar[bool] = True
     has_field: ClassVar[bool] = False
-    node: Signals  # those that are known before the network is solved
+    node: Signals  # in `emf` and `command`, only those that are known before the network is solved
 
     def advance(self, at: Signals) -> Array | None:
         """Set the rates. One that forms the grid without a rotor returns the rate of its angle."""
@@ -146,12 +146,14 @@ class Source(Injector):
     Attributes:
         droop: For a source without a rotor, the value that is its change of frequency for a unit of power.
         current_limit: The value that the network holds its current to, where it is not 0.
+        emf_varies: Whether it has an `emf_change`.
     """
 
     role = "machine"
     forms_grid = True
     droop: ClassVar[str] = ""
     current_limit: ClassVar[str] = ""
+    emf_varies: ClassVar[bool] = False
 
     def start(self, emf: Complexes, terminal: Complexes, current: Complexes) -> Floats:
         """Choose the states for these phasors, and return the angle by which its own frame leads theirs."""
@@ -160,6 +162,10 @@ class Source(Injector):
 
     def emf(self) -> Array:
         return self.p.E + 0j
+
+    def emf_change(self, terminal: Array, current: Array) -> Array:
+        """What saturation or saliency adds to `emf` at these phasors. It may use the parameters, but no state."""
+        raise NotImplementedError
 
     def field_current(self, current: Array) -> Array:
         """On the base of the field voltage, which it equals at rest."""

@@ -39,6 +39,13 @@ def summarize(result: xr.Dataset) -> Summary:
         summary = module.summarize_sweep(result)
     else:
         summary = stacked_summary(result)
+    if "share_unmodelled_inverters" in result:
+        held = "structure-preserving" in result["grid_model"].values
+        caveat = (
+            f"{100 * float(result['share_unmodelled_inverters'].max()):.3g}% of the generation is inverters with no "
+            f"model, which act as constant {'powers' if held else 'impedances'}."
+        )
+        summary = replace(summary, finding=f"{summary.finding} {caveat}")
     if "share_without_controls" in result and (share := float(result["share_without_controls"].max())) > 0:
         caveat = f"{100 * share:.3g}% of the generation runs without some of its controls, which are not supported."
         summary = replace(summary, finding=f"{summary.finding} {caveat}")

@@ -33,6 +33,7 @@ class Buses:
         ports: (4, branch). The currents into a branch are ``[0]·V_from + [1]·V_to`` and ``[2]·V_from + [3]·V_to``.
         conducting: The branches that are closed, and have no fault inside.
         generation: None where the nodes do not tell generation from load.
+        shift: The part of each angle that only comes from transformers, and so winds around nothing.
     """
 
     topology: Topology
@@ -41,11 +42,12 @@ class Buses:
     ports: Complexes
     conducting: Bools
     generation: Generation | None = None
+    shift: Floats | float = 0.0
 
     def winding(self, phasors: Complexes, conducting: Bools | None = None) -> Floats:
         """(..., cycle) for voltages (..., bus). NaN where a cycle passes a dead bus or lacks a branch."""
         here, there, bounds = self.basis.steps
-        angles = angles_of(phasors)
+        angles = angles_of(phasors) - self.shift
         winding = self.basis.winding(np.nan_to_num(angles)).astype(float)
         if len(self.basis):
             size, closed = phasors.shape[-1], np.tile(self.conducting if conducting is None else conducting, 2)

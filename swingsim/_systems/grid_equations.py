@@ -1,24 +1,31 @@
-"""The equations of the detailed model: sources behind impedances, their controls, and the network between them."""
+"""The equations of the detailed model: sources, their controls, and the network between them."""
 
 from collections.abc import Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
 from swingsim._base.arrays import Array, Bools, Ints, namespace
-from swingsim._components.component import Control, Signals, Source
-from swingsim._components.governors.ieeeg1 import IEEEG1
-from swingsim._components.groups import OUTPUTS, DeviceGroup, measured
-from swingsim._components.inverters.regfma1 import REGFMA1
-from swingsim._components.loads.ieelal import LoadLaw
+from swingsim._components.component import CONTROLS, Control, CurrentSource, Governor, Injector, Signals, Source
+from swingsim._components.curves import magnitude
+from swingsim._components.groups import GIVEN, DeviceGroup, measured, rows_of, run_control
+from swingsim._components.loads.law import eased
 from swingsim._network.node_model import Variable
 from swingsim._systems.layout import StateLayout
-from swingsim._systems.ports import Ports, solve_ports
+from swingsim._systems.ports import Correction, PortEquations, Ports, limiting_drop, outputs_of
+from swingsim._systems.sparse import times
 from swingsim._systems.system import Field
 
 # A rotor that has all but stopped gets no more torque from its turbine than at this speed.
 _LEAST_SPEED = 0.1
+# The lag with which a unit that follows the grid measures its angle: PSS/E's four time steps. The measurement slows
+# below the least voltage, and stands still where there is none.
+MEASURING_TIME = 1 / 30
+_LEAST_MEASURED = 0.01
+# The signals that carry a change of a node's power, where no control gives them.
+_SET_POINTS = ("active_reference", "active_command")
 
 
 class GridParameters(NamedTuple):
@@ -27,57 +34,67 @@ class GridParameters(NamedTuple):
     power: Array
     inertia: Array
     damping: Array
-    running: Array  # 0 for a machine that has tripped
+    running: Array  # 0 for a unit that has tripped
+    voltage_step: Array  # added to the set point of the exciter
     base: Array  # MBASE over the system base
-    resting_power: Array  # the mechanical power in the power flow, on MBASE
-    resting_field: Array
+    resting: tuple[Array, ...]  # the signals `GIVEN`, in the power flow
     ports: Ports
     by_group: tuple[Array, ...]  # (value, member)
 
 
 class GridEquations:
-    """With ω the speed and all on the system base, a machine has  m θ̈ = (Pm − d θ̇)/ω − Te.  GENCLS lacks the division.
+    """With ω the speed and all on the system base, a machine has  m θ̈ = (Pm − d θ̇)/ω − Te.
+
+    One without a field winding lacks the division.
 
     Attributes:
         speed: The nominal frequency in rad/s.
-        swings: The nodes that follow that equation. The others are fixed, or set the rate of their own angle.
+        swings: The nodes that follow that equation.
+        forms_grid: The nodes whose angle is their own. That of any other follows its terminal voltage.
+        exponents: Those of the voltage in the laws of the loads.
         layout: Its defaults are the states in the power flow.
     """
 
-    def __init__(
-        self, groups: Sequence[DeviceGroup], swings: Bools, laws: tuple[LoadLaw, LoadLaw], speed: float
-    ) -> None:
-        self.groups, self.swings, self.laws, self.speed = tuple(groups), swings, laws, speed
+    def __init__(self, groups: Sequence[DeviceGroup], swings: Bools, exponents: Sequence[float], speed: float) -> None:
+        self.groups, self.swings, self.exponents, self.speed = tuple(groups), swings, tuple(exponents), speed
         nodes = len(swings)
-        self.has_field, self.limited = np.zeros(nodes, bool), np.zeros(0, np.int64)
+        self.has_field, self.forms_grid, self.is_current = np.zeros((3, nodes), bool)
         self.places: list[dict[str, Ints | slice]] = []  # of each group's states in the state vector
         blocks, rest, size = [], [np.zeros(0)], 2 * nodes
         for group in groups:
-            if issubclass(group.model, Source):
-                self.has_field[group.members] = group.model.has_field
-            if group.model is REGFMA1:
-                self.limited = group.members[np.isfinite(group.values["Imax"])]
+            if issubclass(model := group.model, Injector):
+                self.has_field[group.members], self.forms_grid[group.members] = model.has_field, model.forms_grid
+                self.is_current[group.members] = issubclass(model, CurrentSource)
             self.places.append({})
             for name, present in group.present.items():
                 place = size + np.maximum(np.cumsum(present) - 1, 0)
-                self.places[-1][name], size = _rows(place), place[-1] + 1
+                self.places[-1][name], size = rows_of(place), place[-1] + 1
                 variable = group.traced.states[name] if group.traced else Variable(unit="p.u.")
                 blocks.append((group.state_name(name), variable, group.members[present]))
                 rest.append(group.states[name][present])
         self.layout = StateLayout(nodes, blocks)
         self.layout.default[self.layout.others] = np.concatenate(rest)
-        form = (swings.tobytes(), self.limited.tobytes(), laws, speed)
         # One text is quicker to look up than many parts.
-        self.identity: tuple[object, ...] = (repr((form, [group.identity for group in groups])),)
+        form = (swings.tobytes(), self.exponents, speed, [group.identity for group in groups])
+        self.identity: tuple[object, ...] = (repr(form),)
 
     def field(self, parameters: GridParameters) -> Field:
         return lambda state: Evaluation(self, parameters, state).rates()
 
 
+class Drive(NamedTuple):
+    """All that the network needs of the states, each (..., node)."""
+
+    source: Array  # the voltage behind the impedance, or the command of a current source, in the shared frame
+    frame: Array  # exp(iθ)
+    slip: Array
+
+
 class Evaluation:
     """The equations at states (..., state), in three steps, of which only the second joins one node to another.
 
-    Phasors are in the frame that all nodes share, and on each node's base.
+    The states give the `drive`, the network turns that into its `response`, and both give the `rates`. Phasors are on
+    each node's base.
     """
 
     def __init__(self, equations: GridEquations, parameters: GridParameters, state: Array) -> None:
@@ -87,78 +104,145 @@ class Evaluation:
             (group, group.device(_Values(group, values), xp, {name: state[..., at] for name, at in places.items()}))
             for group, values, places in zip(equations.groups, parameters.by_group, equations.places, strict=True)
         ]
-        self._sources = [(group, device) for group, device in self._devices if isinstance(device, Source)]
+        self._injectors = [(group, device) for group, device in self._devices if isinstance(device, Injector)]
         theta, self._frequency = state[..., layout.theta], state[..., layout.frequency]
-        self._frame = xp.cos(theta) + 1j * xp.sin(theta)
-        self.slip = self._frequency / equations.speed
         self.signals = node_signals(parameters, self._frequency, equations.speed)
-        for group, source in self._sources:
-            source.node = Signals(self.signals, _rows(group.members))
-        self._own = self._by_node([(group.members, source.emf()) for group, source in self._sources], 0j)
-        self.emf = self._frame * self._own
+        for group, injector in self._injectors:
+            injector.node = Signals(self.signals, rows_of(group.members))
+        own = [(g.members, one.emf() if isinstance(one, Source) else one.command()) for g, one in self._injectors]
+        self._own, frame = self._by_node(own, 0j), xp.cos(theta) + 1j * xp.sin(theta)
+        self.drive = Drive(frame * self._own, frame, self.signals["slip"])
 
-    def inputs(self) -> Array:
+    def port_equations(self, drive: Drive) -> PortEquations | None:
+        """None where the network is linear."""
+        ports, nodes = self._parameters.ports, self._equations.layout.nodes
+        corrections = [(g.members, self._correction(g, one, drive)) for g, one in self._injectors if g.is_nonlinear]
+        if count := len(ports.loads.voltage):
+            corrections.append((nodes + np.arange(count), partial(self._load_current, drive.slip)))
+        return PortEquations(self._xp, ports, self._given(drive), corrections) if corrections else None
+
+    def inputs(self, drive: Drive) -> Array:
         """Those of all ports."""
-        linear = not len(self._equations.limited) and not len(self._parameters.ports.load)
-        return self.emf if linear else self.network(self.emf, self.slip)[2]
+        nonlinear = self.port_equations(drive)
+        return self._given(drive) if nonlinear is None else nonlinear.inputs()
 
-    def network(self, emf: Array, slip: Array) -> tuple[Array, Array, Array]:
-        """The terminal voltages, the currents, and the inputs of all ports."""
-        equations, ports = self._equations, self._parameters.ports
-        limits = [device.p.Imax[np.isfinite(g.values["Imax"])] for g, device in self._sources if g.model is REGFMA1]
-        limit = limits[0] if limits else np.zeros(0)
-        inputs, current = solve_ports(self._xp, ports, equations.limited, limit, equations.laws, emf, slip)
-        return inputs[..., : emf.shape[-1]] - ports.impedance * current, current, inputs
+    def response(self, drive: Drive) -> tuple[Array, Array, Array]:
+        """The terminal voltages, the currents, and the voltages that controls watch, in the shared frame."""
+        xp, ports, is_current = self._xp, self._parameters.ports, self._equations.is_current
+        inputs, nodes = self.inputs(drive), len(is_current)
+        outputs = outputs_of(ports.transfer, inputs)
+        own, watched = outputs[..., :nodes], outputs[..., nodes + len(ports.loads.voltage) :]
+        other = inputs[..., :nodes] - ports.immittance * own
+        return xp.where(is_current, own, other), xp.where(is_current, other, own), watched
 
-    def rates(self, phasors: Sequence[Array] | None = None) -> Array:
-        """For the terminal voltages and currents that are given, or else those of the network. It fills `signals`."""
+    def rates(self, response: Sequence[Array] | None = None) -> Array:
+        """For the response that is given, or else that of the network. It fills `signals`."""
         xp, equations, parameters, signals = self._xp, self._equations, self._parameters, self.signals
-        terminal, current = (part * self._frame.conj() for part in (phasors or self.network(self.emf, self.slip))[:2])
+        *phasors, watched = response or self.response(self.drive)
+        terminal, current = (part * self.drive.frame.conj() for part in phasors)
         signals |= measured(terminal, current)
-        fields = [(g.members, s.field_current(current[..., _rows(g.members)])) for g, s in self._sources if s.has_field]
+        following = terminal.imag / (MEASURING_TIME * xp.maximum(signals["voltage"], _LEAST_MEASURED))
+        signals["bus_slip"] = following / equations.speed
+        sources = [(rows_of(g.members), g.members, one) for g, one in self._injectors if isinstance(one, Source)]
+        fields = [(members, s.field_current(current[..., rows])) for rows, members, s in sources if s.has_field]
         signals["field_current"] = self._by_node(fields, 0.0)
-        self._run_controls()
-        turns = [(g.members, source.advance(Signals(signals, _rows(g.members)))) for g, source in self._sources]
+        self._run_controls(watched)
+        turns = [(g.members, one.advance(Signals(signals, rows_of(g.members)))) for g, one in self._injectors]
         turning = self._by_node([(rows, rate) for rows, rate in turns if rate is not None], 0.0)
+        turning = xp.where(equations.forms_grid, turning, following)
 
-        speed = xp.where(equations.has_field, xp.maximum(1 + self.slip, _LEAST_SPEED), 1.0)
+        speed = xp.where(equations.has_field, xp.maximum(1 + signals["slip"], _LEAST_SPEED), 1.0)
         drive = (parameters.base * signals["mechanical_power"] - parameters.damping * self._frequency) / speed
-        torque = parameters.base * (self._own.real * current.real + self._own.imag * current.imag)
+        changes = [(at, s.emf_change(terminal[..., r], current[..., r])) for r, at, s in sources if s.emf_varies]
+        emf = self._own + self._by_node(changes, 0j) if changes else self._own
+        torque = parameters.base * (emf.real * current.real + emf.imag * current.imag)
         acceleration = (drive - torque) * (equations.swings / xp.where(equations.swings, parameters.inertia, 1.0))
-        own = [(g.members, source.rates["frequency"]) for g, source in self._sources if "frequency" in source.rates]
+        own = [(members, source.rates["frequency"]) for _, members, source in sources if "frequency" in source.rates]
         acceleration = acceleration + self._by_node(own, 0.0) * parameters.running
         parts = [xp.where(equations.swings, self._frequency, turning * parameters.running), acceleration]
         for group, device in self._devices:
-            running = parameters.running[_rows(group.members)]
+            running = parameters.running[rows_of(group.members)]
             for name, present in group.present.items():
                 rate = xp.broadcast_to(device.rates[name] * running, (*torque.shape[:-1], len(present)))
-                parts.append(rate[..., _rows(np.flatnonzero(present))])
+                parts.append(rate[..., rows_of(np.flatnonzero(present))])
         return xp.concatenate(parts, axis=-1)
 
-    def _run_controls(self) -> None:
-        """A machine that lacks a control keeps what it had in the power flow. One that has tripped has no drive."""
+    def _given(self, drive: Drive) -> Array:
+        """The inputs of all ports before any iteration."""
+        xp, ports = self._xp, self._parameters.ports
+        emf = xp.where(self._equations.is_current, 0j, drive.source)
+        further = len(ports.loads.voltage) + 3 * ports.branches.shape[1]
+        return xp.concatenate([emf, xp.zeros((*emf.shape[:-1], further)) + 0j], -1) if further else emf
+
+    def _correction(self, group: DeviceGroup, injector: Injector, drive: Drive) -> Correction:
+        rows, ports = rows_of(group.members), self._parameters.ports
+        source, frame, immittance = drive.source[..., rows], drive.frame[..., rows], ports.immittance[rows]
+        back = frame.conj()
+        if isinstance(injector, CurrentSource):
+            command = source * back
+            return lambda _, voltage: frame * injector.injected(command, voltage * back) + immittance * voltage
+        assert isinstance(injector, Source)
+        if injector.emf_varies:
+            return lambda change, current: (
+                frame * injector.emf_change((source + change - immittance * current) * back, current * back)
+            )
+        limit, own = getattr(injector.p, injector.current_limit), ports.own[rows]
+        return lambda change, current: -limiting_drop(self._xp, current - own * change, limit, immittance, own)
+
+    def _load_current(self, slip: Array, _: Array, voltage: Array) -> Array:
+        """What the loads draw less than their constant admittances."""
+        loads = self._parameters.ports.loads
+        ratio, total = eased(self._xp, magnitude(self._xp, voltage)) / loads.voltage, 0 * voltage
+        own_slip = times(loads.inertia_share, slip) if len(loads.inertia_share) else None
+        for row, exponent in enumerate(self._equations.exponents):
+            # A whole exponent needs no logarithm.
+            factor = ratio ** (int(exponent - 2) if exponent % 1 == 0 else exponent - 2)
+            total = total + loads.fixed[row] * (1 - factor)
+            total = total if own_slip is None else total - loads.moving[row] * (own_slip * factor)
+        return total * voltage
+
+    def _run_controls(self, watched: Array) -> None:
+        """A unit that lacks a control keeps what it had in the power flow. One that has tripped has no drive."""
         parameters, signals = self._parameters, self.signals
-        without = {"exciter": parameters.resting_field, "governor": parameters.resting_power}
-        for role, name in OUTPUTS.items():
-            controls = [
-                (g, device) for g, device in self._devices if isinstance(device, Control) and g.model.role == role
-            ]
-            outputs = [(g.members, control.output(Signals(signals, _rows(g.members)))) for g, control in controls]
-            signals[name] = self._by_node(outputs, without.get(role, 0.0))
-        power = signals["mechanical_power"] + parameters.power / parameters.base - parameters.resting_power
+        resting = dict(zip(GIVEN, parameters.resting, strict=True))
+        added = parameters.power / parameters.base - resting["mechanical_power"]
+        for role, (_, names) in CONTROLS.items():
+            controls = [(g, one) for g, one in self._devices if isinstance(one, Control) and one.role == role]
+            for group, control in controls if role == "exciter" else ():
+                control.p.Vref = control.p.Vref + parameters.voltage_step[rows_of(group.members)]
+            outputs = [(g.members, run_control(one, self._signals_of(g, watched))) for g, one in controls]
+            for place, name in enumerate(names):
+                without = resting[name] + added if name in _SET_POINTS else resting[name]
+                signals[name] = self._by_node([(members, given[place]) for members, given in outputs], without)
+            if role == "governor":
+                power = signals["mechanical_power"] + added + self._second_shafts()
+                signals["mechanical_power"] = power * parameters.running
+
+    def _signals_of(self, group: DeviceGroup, watched: Array) -> Signals:
+        return group.signals(self._xp, self.signals, watched, self._parameters.ports.branches, self.drive.frame)
+
+    def _second_shafts(self) -> Array | int:
+        parameters, power = self._parameters, 0
         for group, device in self._devices:
-            if isinstance(device, IEEEG1) and (paired := group.partners >= 0).any():
+            if isinstance(device, Governor) and (paired := group.partners >= 0).any():
                 second = (device.second_shaft * (parameters.base * parameters.running)[group.members])[..., paired]
                 power = power + self._by_node([(group.partners[paired], second)], 0.0) / parameters.base
-        signals["mechanical_power"] = power * parameters.running
+        return power
 
     def _by_node(self, parts: list[tuple[Ints, Array]], otherwise: Array | complex) -> Array:
         """An array (..., node) from parts that each belong to some nodes."""
-        xp, shape = self._xp, self.slip.shape
-        rest = np.delete(np.arange(shape[-1]), np.concatenate([np.zeros(0, int), *(rows for rows, _ in parts)]))
-        parts = [*parts, (rest, xp.broadcast_to(otherwise, shape)[..., _rows(rest)])] if len(rest) else parts
+        xp, shape = self._xp, self._frequency.shape
+        if not parts:
+            return xp.broadcast_to(otherwise, shape)
+        rest = np.delete(np.arange(shape[-1]), np.concatenate([rows for rows, _ in parts]))
+        parts = [*parts, (rest, xp.broadcast_to(otherwise, shape)[..., rows_of(rest)])] if len(rest) else parts
         joined = xp.concatenate([xp.broadcast_to(part, (*shape[:-1], len(rows))) for rows, part in parts], axis=-1)
-        return joined[..., _rows(np.argsort(np.concatenate([rows for rows, _ in parts])))]
+        return joined[..., rows_of(np.argsort(np.concatenate([rows for rows, _ in parts])))]
+
+
+def iterated_ports(groups: Sequence[DeviceGroup], nodes: int, loads: int) -> Ints:
+    """The ports of `Ports.among`, in their order."""
+    return np.concatenate([*(group.members for group in groups if group.is_nonlinear), nodes + np.arange(loads)])
 
 
 def node_signals(parameters: GridParameters, frequency: Array, speed: float) -> dict[str, Array]:
@@ -175,8 +259,3 @@ class _Values(SimpleNamespace):
     def __getattr__(self, name: str) -> Array:
         setattr(self, name, self._values[self._row[name]])
         return getattr(self, name)
-
-
-def _rows(places: Ints) -> Ints | slice:
-    """A slice where one will do, since that costs nothing."""
-    return slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places

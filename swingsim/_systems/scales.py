@@ -18,7 +18,7 @@ from swingsim._systems.layout import StateLayout
 from swingsim._systems.linear import factorize, sparse_laplacian
 from swingsim._systems.lines import outflow
 
-_DENSE_STATES = 1500
+DENSE_STATES = 1500
 
 
 class TimeScales:
@@ -178,7 +178,7 @@ class SpectralScales(TimeScales):
     ) -> None:
         """A state that is not the one `at_rest` only hints at the decay there, so its bound gets a margin."""
         node, place = layout.node[moves], np.cumsum(moves) - 1
-        whole = len(node) <= _DENSE_STATES
+        whole = len(node) <= DENSE_STATES
         blocks = [np.arange(len(node))] if whole else [np.flatnonzero(node == one) for one in np.unique(node)]
         modes = np.concatenate([np.linalg.eigvals(jacobian[block][:, block].toarray()) for block in blocks])
         # The zeros of the symmetry are double without damping, and rounding then moves them by its square root.

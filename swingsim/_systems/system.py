@@ -100,7 +100,7 @@ class System(ABC):
     def watched_pairs(self) -> Ints:
         """The nodes (2, pair) whose angle difference a bound applies to: any two machines of a grid, or the lines."""
         nodes = np.flatnonzero(self.watched_nodes)
-        if self.watched_nodes.all() or len(nodes) < 2:
+        if (self.watched_nodes.all() and not self.reduced) or len(nodes) < 2:
             return np.stack([self.topology.start, self.topology.end])
         return nodes[np.array(np.triu_indices(len(nodes), 1))]
 
@@ -157,9 +157,9 @@ class System(ABC):
         return self.buses.basis if self.reduced and self.buses else self.basis
 
     def bus_angles(self, state: Floats) -> Floats:
-        """The angles around those cycles. Where the system is `reduced` they are wrapped, and NaN at a dead bus."""
+        """The angles around those cycles. In a `reduced` system they lack `bus_shift`, and are NaN at a dead bus."""
         if self.reduced and self.buses:
-            return angles_of(self.buses.voltages(self.inputs(state)))
+            return angles_of(self.buses.voltages(self.inputs(state))) - self.bus_shift
         return state[..., self.layout.theta]
 
     def winding(self, state: Floats) -> Ints:

@@ -19,6 +19,7 @@ class REGFMA1(Source):
     """
 
     prefix = "inverter"
+    droop, current_limit = "mp", "Imax"
     values = "VFlag QVFlag TPf TQf TVf Imax Emax Emin Pmax Pmin Qmax Qmin mp mq kppmax kipmax kpqmax kiqmax kpv kiv"
     requires = (
         "TQf > 0, Imax >= 0, Emin <= Emax, Pmin <= Pmax, Qmin <= Qmax, mp > 0, mq >= 0, kppmax >= 0, kipmax >= 0, "

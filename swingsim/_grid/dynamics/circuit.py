@@ -1,14 +1,13 @@
-"""The linear circuit of a grid after events: machines behind their impedances, and all else as admittances."""
+"""What events leave of a grid: its islands, its loads, and its branches with the faults inside them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from swingsim._base.arrays import Bools, Complexes, Floats, Ints
-from swingsim._base.errors import SolverError
+from swingsim._base.arrays import Bools, Complexes, Ints
 from swingsim._events.switchboard import Disturbances, by_place
-from swingsim._grid.case.admittance import TwoPorts, bus_admittance, sum_by_bus, two_ports
+from swingsim._grid.case.admittance import TwoPorts, sum_by_bus, two_ports
 from swingsim._grid.case.case import Case, bus_row
 from swingsim._grid.dynamics.machines import Machines
 from swingsim._grid.power_flow.solution import OperatingPoint
@@ -42,11 +41,6 @@ def connectivity_of(
     return Connectivity(closed, running, island, np.isin(island, island[machines.bus[running]]))
 
 
-def intact(point: OperatingPoint, machines: Machines) -> Connectivity:
-    every, buses = np.ones(len(machines.names), bool), len(point.grid.buses)
-    return Connectivity(np.ones(len(point.grid.branches), bool), every, np.zeros(buses, np.int64), np.ones(buses, bool))
-
-
 def consumption(point: OperatingPoint) -> Complexes:
     """What the consumers of each bus draw in the power flow, which leaves out DC links and FACTS devices."""
     loads = point.grid.loads
@@ -71,38 +65,11 @@ def faulted_ports(grid: Case, disturbances: Disturbances) -> TwoPorts:
         shares, series = np.array([1 - share, share]), branches.impedance[line]
         gamma = np.arccosh(1 + 0.5j * branches.charging[line] * series)
         weights = np.sinh(shares * gamma) / np.sinh(gamma) if gamma else shares
-        added = np.outer(weights, weights) * _fault_admittance(impedance + weights.prod() * series)
+        added = np.outer(weights, weights) * fault_admittance(impedance + weights.prod() * series)
         for port, term in zip(ports, added.ravel(), strict=True):
             port[line] += term
     return ports
 
 
-def _fault_admittance(impedance: complex) -> complex:
+def fault_admittance(impedance: complex) -> complex:
     return 1 / (impedance if abs(impedance) > _BOLTED else 1j * _BOLTED)
-
-
-def bus_voltages(
-    point: OperatingPoint,
-    machines: Machines,
-    connectivity: Connectivity,
-    disturbances: Disturbances,
-    emf: Complexes,
-    injected: Floats | float = 0.0,
-) -> Complexes:
-    """The voltages (bus, case) for `emf` (machine, case) behind the machines' impedances, and `injected` currents."""
-    from scipy.sparse.linalg import splu
-
-    source = connectivity.running / machines.impedance
-    to_ground = (demand(point, disturbances) - machines.other_output).conj() / point.voltage**2
-    np.add.at(to_ground, machines.bus, source)
-    for bus, impedance in disturbances.faults:
-        to_ground[bus] += _fault_admittance(impedance)
-    live = connectivity.closed & connectivity.fed[point.grid.branches.from_bus]
-    matrix = bus_admittance(point.grid, live, faulted_ports(point.grid, disturbances))
-    matrix = matrix + sparse.diags_array(np.where(connectivity.fed, to_ground, 1.0), format="csr")
-    currents = np.zeros((len(to_ground), emf.shape[1]), complex) + injected
-    np.add.at(currents, machines.bus, source[:, None] * emf)
-    try:
-        return splu(matrix.tocsc()).solve(currents)
-    except RuntimeError:
-        raise SolverError(f"the circuit of {point.grid.name} is in resonance, so it has no voltages.") from None

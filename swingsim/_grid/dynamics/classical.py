@@ -1,6 +1,6 @@
 """The classical model: machines as constant voltages behind impedances, with every bus reduced away."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,14 +11,14 @@ from swingsim._base.limits import MAX_LINES, require_at_most, require_memory
 from swingsim._events.switchboard import Disturbances, NetworkChange, Readings, by_place, line_readings
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.islands import require_one_island
-from swingsim._grid.dynamics.buses import grid_buses, weighted
-from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, intact
+from swingsim._grid.dynamics.circuit import Connectivity
 from swingsim._grid.dynamics.loading import GridLoading
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs
-from swingsim._grid.dynamics.machines import Machines, machines, require_machines
+from swingsim._grid.dynamics.machines import machines, require_machines
 from swingsim._grid.dynamics.model import (
     GridNetwork,
     at_rest,
+    classical_circuit,
     coupling_of,
     describes_grid,
     line_values,
@@ -29,9 +29,8 @@ from swingsim._grid.dynamics.reduced_switchboard import RECORDED, ReducedSwitchb
 from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.loading import injection_of
-from swingsim._network.network import parameters_of, per_network, topology_of
+from swingsim._network.network import parameters_of, topology_of
 from swingsim._network.parameters import Parameters
-from swingsim._systems.buses import Buses
 from swingsim._systems.system import System
 from swingsim._systems.systems import system_on_lines
 
@@ -65,8 +64,8 @@ def classical_at(point: OperatingPoint) -> GridNetwork:
             f"{grid.name} has one synchronous machine, and the classical model needs two to swing. {_OTHER_MODEL}"
         )
     require_at_most(count * (count - 1) / 2, MAX_LINES, "pairs of machines", _OTHER_MODEL)
-    require_memory(64 * count * len(grid.buses) + 300 * count**2, "the classical model", _OTHER_MODEL)
-    transfer, _ = _reduce(point, units, intact(point, units), Disturbances())
+    require_memory(300 * count**2, "the classical model", _OTHER_MODEL)
+    transfer = classical_circuit(point, units).intact.dense_transfer()
     start, end = np.triu_indices(count, 1)
     coupling, frustration = coupling_of(np.concatenate([transfer[start, end], transfer[end, start]]))
     network = GridNetwork(
@@ -93,30 +92,8 @@ def _system(network: GridNetwork) -> System:
     origin = origin_of(network)
     system = system_on_lines(network, origin.rest, network.grid.base_hz)
     if describes_grid(network):
-        system.reduced = True
-        system.buses = _buses(network, intact(origin.point, origin.machines), Disturbances(), _whole(network)[1])
+        system.reduced, system.buses = True, origin.buses(origin.circuit.intact)
     return system
-
-
-def _buses(network: GridNetwork, connectivity: Connectivity, disturbances: Disturbances, voltages: Complexes) -> Buses:
-    origin = origin_of(network)
-    return grid_buses(origin, connectivity, disturbances, partial(weighted, voltages), abs(origin.machines.emf) + 0j)
-
-
-@per_network
-def _whole(network: GridNetwork) -> tuple[Complexes, Complexes]:
-    point, units = origin_of(network).point, origin_of(network).machines
-    return _reduce(point, units, intact(point, units), Disturbances())
-
-
-def _reduce(
-    point: OperatingPoint, units: Machines, connectivity: Connectivity, disturbances: Disturbances
-) -> tuple[Complexes, Complexes]:
-    """E_i E_j (G_ij + jB_ij), and the voltage (bus, machine) that each machine gives each bus at zero rotor angle."""
-    emf = np.abs(units.emf)
-    voltages = bus_voltages(point, units, connectivity, disturbances, np.diag(emf + 0j))
-    currents = (np.diag(emf) - voltages[units.bus]) * (connectivity.running / units.impedance)[:, None]
-    return emf[:, None] * currents, voltages
 
 
 class _ClassicalLoading(GridLoading):
@@ -143,24 +120,21 @@ class _ClassicalLoading(GridLoading):
         return self._transfer(1.0).real.sum(axis=1)
 
     def _transfer(self, load: float) -> Complexes:
-        point, units = self.scaled(load)
-        return _reduce(point, units, intact(point, units), Disturbances())[0]
+        return classical_circuit(*self.scaled(load)).intact.dense_transfer()
 
 
 class _ClassicalSwitchboard(ReducedSwitchboard):
-    def __init__(self, network: GridNetwork) -> None:
-        super().__init__(network)
-        self._whole = _whole(network)
+    @cached_property
+    def _drawn(self) -> Floats:
+        return self.origin.circuit.intact.dense_transfer().real.sum(axis=1)
 
     def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
         topology, before = topology_of(self.network), parameters_of(self.network)
-        changed = disturbances._replace(power=()) != Disturbances()
-        transfer, voltages = (
-            _reduce(self.origin.point, self.origin.machines, connectivity, disturbances) if changed else self._whole
-        )
+        switched = self.origin.circuit.after(connectivity, disturbances)
+        transfer = switched.dense_transfer()
         island = self._machine_islands(connectivity)
         coupling, frustration = coupling_of(transfer[topology.source, topology.target])
-        drawn = (transfer - self._whole[0]).real.sum(axis=1)
+        drawn = transfer.real.sum(axis=1) - self._drawn
         return GridCondition(
             closed=island[topology.start] == island[topology.end],
             in_service=connectivity.running,
@@ -172,7 +146,7 @@ class _ClassicalSwitchboard(ReducedSwitchboard):
                 power_factor=connectivity.running.astype(float),
                 power_term=connectivity.running * (by_place(disturbances.power, len(island)).real - drawn),
             ),
-            buses=_buses(self.network, connectivity, disturbances, voltages),
+            buses=self.origin.buses(switched),
             meters=_meters,
             warnings=self._blackout(disturbances, connectivity),
         )
@@ -184,7 +158,7 @@ class _ClassicalSwitchboard(ReducedSwitchboard):
             injection_of(network) - network.damping * state[layout.frequency],
         )
         emf = np.abs(self.origin.machines.emf) * turn
-        return DeviceOutputs(self._whole[1] @ turn, emf, np.where(network.fixed, np.nan, power))
+        return DeviceOutputs(self.origin.circuit.intact.voltages(turn), emf, np.where(network.fixed, np.nan, power))
 
 
 def _meters(system: System, state: Floats) -> Readings:

@@ -1,27 +1,20 @@
-"""The detailed model: machines with their windings and controls, and inverters, on an algebraic network."""
+"""The detailed model: machines with their windings and controls, inverters and motors, on an algebraic network."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swingsim._base.arguments import number
-from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._base.errors import InputError, listing, suggestion
 from swingsim._base.limits import require_memory
-from swingsim._components.component import Device
-from swingsim._components.governors.ieeeg1 import IEEEG1
 from swingsim._components.groups import DeviceGroup
-from swingsim._components.inverters.regfma1 import REGFMA1
-from swingsim._components.loads.ieelal import IEELAL, LoadLaw
-from swingsim._components.machines.gencls import GENCLS
-from swingsim._components.machines.wound_rotor import WoundRotor
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.checks import machine_names, note_on
 from swingsim._grid.case.islands import require_one_island
-from swingsim._grid.case.records import DynamicRecord, classical_notes
+from swingsim._grid.case.records import classical_notes
+from swingsim._grid.dynamics.detailed_circuit import DetailedCircuit
 from swingsim._grid.dynamics.detailed_switchboard import DetailedSwitchboard
 from swingsim._grid.dynamics.detailed_system import (
     resting_power,
@@ -29,22 +22,24 @@ from swingsim._grid.dynamics.detailed_system import (
     strongest_tree,
     system_with_own_devices,
 )
-from swingsim._grid.dynamics.devices import Devices, devices_of, refusal, values_of
-from swingsim._grid.dynamics.machines import Machines, machines
+from swingsim._grid.dynamics.devices import devices_of
+from swingsim._grid.dynamics.loads import BusLoads, LoadShares
 from swingsim._grid.dynamics.model import GridNetwork, Origin, with_origin
-from swingsim._grid.dynamics.reduced_circuit import ReducedCircuit
+from swingsim._grid.dynamics.units import Units, constant_voltages
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.network import parameters_of
 from swingsim._network.node_groups import NodeModels
 from swingsim._network.values import frozen
+from swingsim._systems.ports import block
 from swingsim._systems.systems import system_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LoadShares = Mapping[str, float]
-
-_EXPONENTS = {"impedance": 2.0, "current": 1.0, "power": 0.0}
+# A node of a network needs some damping. That of a unit which follows the grid has no effect.
+_NO_DAMPING = 1e-12
+# A grid with a lower short-circuit ratio is called very weak (IEEE Std 1204).
+_LEAST_RATIO = 2.0
 
 
 def detailed(
@@ -71,145 +66,91 @@ def detailed_at(
     active_load: LoadShares | None = None,
     reactive_load: LoadShares | None = None,
     own: Sequence[str] = (),
+    models: Collection[str] | None = None,
 ) -> GridNetwork:
-    """The generators named in `own` will follow a user's node model, in place of their records."""
+    """The generators named in `own` will follow a user's node model. Only the records of `models` count, or all."""
     grid, names = point.grid, machine_names(point.grid)
     for name in set(own) - set(names):
         hint = suggestion(name, names) or f" They are {listing(names)}."
         raise InputError(f'node_model: {grid.name} has no generator "{name}" in service.{hint}')
-    is_own = np.isin(names, own)
-    devices = devices_of(point, np.flatnonzero(is_own).tolist())
-    values = {model: values_of(model, list(records.values())) for model, records in devices.by_model.items()}
-
-    # The rest of the package then sees each source as a classical machine behind the right impedance.
-    kind, impedance, h, d = (getattr(grid.generators, key).copy() for key in ("kind", "impedance", "h", "d"))
-    h[is_own & (h == 0)] = np.nan
-    for model, records in devices.by_model.items():
-        rows = list(records)
-        if issubclass(model, WoundRotor):
-            impedance[rows] = np.nan_to_num(impedance[rows].real) + 1j * values[model]["Xppd"]
-        elif model is REGFMA1:
-            kind[rows], h[rows], d[rows] = "machine", 0.0, 1 / values[model]["mp"]
-    generators = replace(grid.generators, kind=np.where(is_own, "machine", kind), impedance=impedance, h=h, d=d)
-    units = machines(replace(point, grid=replace(grid, generators=generators)))
-    if len(units.names) < 2:
-        raise InputError(f"{grid.name} has fewer than two machines or inverters, so nothing in it can swing.")
-    require_memory(64 * len(units.names) * len(grid.buses), "the detailed model", "Use the structure-preserving one.")
-
-    own_nodes, inverter = is_own[units.generator], np.isin(units.generator, list(devices.by_model.get(REGFMA1, ())))
-    fixed = (units.inertia == 0) & ~inverter
-    base = np.where(own_nodes, 1.0, generators.base_mva[units.generator] / grid.base_mva)
-    laws = _load_laws(devices, active_load, reactive_load)
-    circuit = ReducedCircuit(point, units, base, laws, fixed)
-    count, emf = len(base), np.abs(circuit.emf)
-    transfer = np.outer(base * emf, emf) * np.asarray(circuit.whole[0].transfer)[:count, :count]
-    network = strongest_tree(units.names, transfer, fixed)
-    network = network.replace(
-        power=resting_power(circuit), inertia=units.inertia, damping=units.damping, name=grid.name
-    )
-    groups, untrue = _groups(devices, values, circuit, own_nodes), classical_notes(grid.records)
-    start = started_system(network, circuit, [_classical(np.flatnonzero(own_nodes)), *groups] if own else groups)
+    own_rows = np.flatnonzero(np.isin(names, own)).tolist()
+    devices = devices_of(point, own_rows, models)
+    units = Units(point, devices, own_rows)
+    _require_units(units)
+    loads = BusLoads(point, devices, active_load, reactive_load)
+    circuit = DetailedCircuit(units, loads)
+    network = _network(circuit)
+    stand_ins = [constant_voltages(np.flatnonzero(units.own))] * bool(own)
+    start = started_system(network, circuit, [*stand_ins, *units.groups])
     assert start.rest is not None
-    notes = [*grid.notes, *(note for note in units.notes if note not in untrue), *devices.notes]
-    notes += _reactance_notes(grid, groups, units)
-    notes += _load_notes(devices, laws, active_load is None and reactive_load is None)
+    untrue = classical_notes(grid.records)
+    notes = [*grid.notes, *(note for note in units.machines.notes if note not in untrue), *devices.notes]
+    notes += [*_reactance_notes(units), *loads.notes, *_weak_grid_notes(circuit)]
+    notes += [note for group in start.equations.groups for note in _group_notes(group, units.names)]
     shares = {"active_load": active_load and dict(active_load), "reactive_load": reactive_load and dict(reactive_load)}
     origin = Origin(
         model="detailed",
-        options=shares | {"own": list(own)},
+        options=shares | {"own": list(own), "models": models},
         point=point,
-        machines=units,
+        machines=units.machines,
         intact=parameters_of(network),
         rest=frozen(start.rest),
-        notes=(*notes, *_widening_notes(start.equations.groups, units.names)),
+        notes=tuple(notes),
         switchboard=partial(DetailedSwitchboard, circuit),
-        system=partial(system_with_own_devices, circuit, groups, own_nodes),
+        system=partial(system_with_own_devices, circuit),
         share_without_controls=devices.share_without_controls,
     )
     return with_origin(network.replace(theta=start.rest), origin)
 
 
-def _groups(
-    devices: Devices, values: dict[type[Device], dict[str, Floats]], circuit: ReducedCircuit, own: Bools
-) -> list[DeviceGroup]:
-    """A machine with no record of its windings, and an infinite bus, are classical."""
-    grid, units = circuit.point.grid, circuit.units
-    node_of = {name.upper(): node for node, name in enumerate(units.names)}
-    groups, classical = [], ~own
-    for model, records in devices.by_model.items():
-        members = np.searchsorted(units.generator, list(records))
-        partners = np.array([_partner(record, node_of) if model is IEEEG1 else -1 for record in records.values()])
-        given = values[model] | {"MBASE": circuit.base[members] * grid.base_mva}
-        given["speed"] = np.full(len(members), 2 * np.pi * grid.base_hz)
-        if model is not GENCLS and (free := ~circuit.fixed[members]).any():
-            classical[members[free]] &= model.role != "machine"
-            groups.append(DeviceGroup(model, members[free], {k: row[free] for k, row in given.items()}, partners[free]))
-    return [_classical(np.flatnonzero(classical)), *groups] if classical.any() else groups
+def _require_units(units: Units) -> None:
+    name = units.point.grid.name
+    if not units.forms_grid.any():
+        raise InputError(
+            f"{name} has no machine and no grid-forming inverter. Grid-following plants alone have no frequency."
+        )
+    if len(units.names) < 2:
+        raise InputError(f"{name} has fewer than two machines, inverters or motors, so nothing in it can swing.")
+    require_memory(64 * len(units.names) ** 2, "the detailed model", "Use the structure-preserving one.")
 
 
-def _classical(members: Ints) -> DeviceGroup:
-    return DeviceGroup(GENCLS, members, {}, np.full(len(members), -1))
+def _network(circuit: DetailedCircuit) -> GridNetwork:
+    units = circuit.units
+    transfer, emf = block(circuit.intact.transfer, np.arange(len(units.names))), np.abs(units.emf)
+    emf[~units.forms_grid] = 1.0
+    transfer *= np.outer(units.base * emf, emf)
+    network = strongest_tree(units.names, transfer, units.fixed, units.forms_grid)
+    damping = np.where(units.forms_grid, units.damping, _NO_DAMPING)
+    return network.replace(
+        power=resting_power(circuit), inertia=units.inertia, damping=damping, name=units.point.grid.name
+    )
 
 
-def _partner(record: DynamicRecord, node_of: dict[str, int]) -> int:
-    """The machine on the second shaft of an IEEEG1."""
-    if not (bus := round(float(record.values[0].upper().replace("D", "E")))):
-        return -1
-    if (name := f"{bus}:{record.values[1].strip().upper()}") not in node_of or name == record.machine:
-        raise refusal(record, f"JBUS and M must name another machine in service, and they name {name}.")
-    return node_of[name]
-
-
-def _load_laws(devices: Devices, active: LoadShares | None, reactive: LoadShares | None) -> tuple[LoadLaw, LoadLaw]:
-    """Shares that are given take the place of the file's IEELAL."""
-    laws = LoadLaw(), LoadLaw()
-    if devices.loads is not None:
-        laws = IEELAL.laws(np.concatenate(list(values_of(IEELAL, [devices.loads]).values())))
-    return _law("active_load", active) or laws[0], _law("reactive_load", reactive) or laws[1]
-
-
-def _law(argument: str, shares: LoadShares | None) -> LoadLaw | None:
-    if shares is None:
-        return None
-    if not isinstance(shares, Mapping):
-        raise InputError(f'{argument} must be shares such as {{"impedance": 0.5, "power": 0.5}}, not {shares!r}.')
-    for key in shares.keys() - _EXPONENTS.keys():
-        hint = suggestion(str(key), _EXPONENTS) or f" Use {listing(_EXPONENTS)}."
-        raise InputError(f'{argument} has no share "{key}".{hint}')
-    parts = tuple(number(f"{key} in {argument}", shares.get(key, 0.0)) for key in _EXPONENTS)
-    if abs(sum(parts) - 1) > 1e-6:
-        raise InputError(f"the shares of {argument} must add up to 1, not {sum(parts):g}.")
-    return LoadLaw(parts, tuple(_EXPONENTS.values()))
-
-
-def _reactance_notes(grid: Case, groups: Sequence[DeviceGroup], units: Machines) -> list[str]:
+def _reactance_notes(units: Units) -> list[str]:
     """PSS/E expects the source reactance of the RAW file to be X''d."""
-    reactance, differing = grid.generators.case_reactance[units.generator], []
-    for group in (group for group in groups if "Xppd" in group.values):
+    reactance, differing = units.point.grid.generators.case_reactance[units.generator], []
+    for group in (group for group in units.groups if "Xppd" in group.values):
         differing += group.members[np.abs(reactance[group.members] / group.values["Xppd"] - 1) > 0.01].tolist()
     names = [units.names[node] for node in sorted(differing)]
     return note_on("Used X''d, and not the different source reactance of the case file, for {}", "machine", names)
 
 
-def _load_notes(devices: Devices, laws: tuple[LoadLaw, LoadLaw], from_file: bool) -> list[str]:
-    notes = {
-        "The load shares that were given take the place of IEELAL.": devices.loads is not None and not from_file,
-        "Scaled the shares of IEELAL to a sum of 1.": any(abs(sum(law.shares) - 1) > 1e-6 for law in laws),
-        "Loads follow the frequency of the centre of inertia, and not that of their own bus.": any(
-            law.frequency for law in laws
-        ),
-    }
-    return [note for note, applies in notes.items() if applies]
-
-
-def _widening_notes(groups: Sequence[DeviceGroup], names: Sequence[str]) -> list[str]:
-    return [
-        note
-        for group in groups
-        for limit, moved in group.widened.items()
-        for note in note_on(
-            f"Widened {limit} of {group.name} to the starting point of {{}}",
-            "machine",
-            np.array(names)[group.members[moved]],
-        )
+def _weak_grid_notes(circuit: DetailedCircuit) -> list[str]:
+    ratios = circuit.short_circuit_ratios()
+    weak = [
+        f"{circuit.units.names[node]} ({ratios[node]:.2g})"
+        for node in np.argsort(ratios)
+        if ratios[node] < _LEAST_RATIO
     ]
+    sentence = f"A phasor model may not hold for {{}} with a short-circuit ratio below {_LEAST_RATIO:g}"
+    return note_on(sentence, "grid-following plant", weak)
+
+
+def _group_notes(group: DeviceGroup, names: Sequence[str]) -> list[str]:
+    sentences = {
+        f"Widened {limit} of {group.name} to the starting point of {{}}": at for limit, at in group.widened.items()
+    }
+    for at, part in group.model.ignored(SimpleNamespace(**group.values)):
+        sentences[f"Ignored {part} of {group.name} at {{}}"] = at
+    members = np.array(names)[group.members]
+    return [note for sentence, at in sentences.items() for note in note_on(sentence, "machine", members[at])]

@@ -1,58 +1,56 @@
 """The system of the detailed model: its devices, started on its circuit."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes, Floats
 from swingsim._base.errors import InputError, listing
-from swingsim._components.groups import DeviceGroup, started
+from swingsim._components.component import Injector
+from swingsim._components.groups import GIVEN, DeviceGroup, started
 from swingsim._components.node_model import UserDevice
-from swingsim._events.switchboard import Disturbances
-from swingsim._grid.dynamics.buses import grid_buses, weighted
-from swingsim._grid.dynamics.circuit import Connectivity, intact
-from swingsim._grid.dynamics.model import GridNetwork, Origin, coupling_of, line_values, origin_of, rotor_angles
-from swingsim._grid.dynamics.reduced_circuit import ReducedCircuit
+from swingsim._grid.dynamics.detailed_circuit import DetailedCircuit
+from swingsim._grid.dynamics.model import GridNetwork, coupling_of, line_values, origin_of
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network, groups_of, parameters_of
-from swingsim._systems.buses import Buses
 from swingsim._systems.detailed import DetailedSystem
 from swingsim._systems.grid_equations import GridEquations, GridParameters, node_signals
+from swingsim._systems.ports import outputs_of
 
 _AT_REST = 1e-6
 
 
-def resting_power(circuit: ReducedCircuit) -> Floats:
-    """Taking it from the reduced circuit leaves no mismatch, which would move an undamped grid."""
-    return circuit.base * (circuit.emf * _currents(circuit).conj()).real
+def resting_power(circuit: DetailedCircuit) -> Floats:
+    """Taking it from the circuit leaves no mismatch, which would move an undamped grid."""
+    (emf, _, current), _ = _resting_phasors(circuit)
+    return circuit.units.base * (emf * current.conj()).real
 
 
-def started_system(network: Network, circuit: ReducedCircuit, groups: Sequence[DeviceGroup]) -> DetailedSystem:
+def started_system(network: Network, circuit: DetailedCircuit, groups: Sequence[DeviceGroup]) -> DetailedSystem:
     """The system of `groups` at the power flow. The network may have another power, which then drives it away."""
-    speed, ports, power = 2 * np.pi * circuit.point.grid.base_hz, circuit.whole[0], resting_power(circuit)
-    current, none = _currents(circuit), np.zeros(len(power))
-    at_rest = GridParameters(power, network.inertia, network.damping, none + 1, circuit.base, none, none, ports, ())
-    known = node_signals(at_rest, none, speed) | {"mechanical_power": power / circuit.base}
-    groups, angle, signals = started(groups, known, circuit.emf, circuit.emf - ports.impedance * current, current)
+    point, units, ports, power = circuit.point, circuit.units, circuit.intact, resting_power(circuit)
+    speed, none = 2 * np.pi * point.grid.base_hz, np.zeros(len(power))
+    at_rest = GridParameters(power, network.inertia, network.damping, none + 1, none, units.base, (), ports, ())
+    known = node_signals(at_rest, none, speed) | {"mechanical_power": power / units.base}
+    phasors, watched = _resting_phasors(circuit)
+    groups, angle, signals = started(groups, known, phasors, watched, np.asarray(ports.branches))
     at_rest = at_rest._replace(
-        resting_power=signals["mechanical_power"],
-        resting_field=signals["field_voltage"],
-        by_group=tuple(group.table() for group in groups),
+        resting=tuple(signals[name] for name in GIVEN), by_group=tuple(g.table() for g in groups)
     )
-    swings = (circuit.units.inertia > 0) & ~circuit.fixed
+    swings = (units.inertia > 0) & ~units.fixed
     for group in groups:
         swings[group.members] &= group.traced is None
-    theta = rotor_angles(circuit.point, circuit.units) + wrap(angle - np.angle(circuit.emf))
-    equations = GridEquations(groups, swings, circuit.laws, speed)
-    _require_rest(DetailedSystem(network, equations, at_rest, theta))
-    return DetailedSystem(network, equations, at_rest._replace(power=network.power), theta)
+    bus, emf = units.attachments.bus, phasors[0]
+    theta = point.theta[bus] + np.angle(emf / point.phasors[bus]) + wrap(angle - np.angle(emf))
+    equations = GridEquations(groups, swings, circuit.loads.exponents, speed)
+    buses = point.grid.buses.name[circuit.linear.ports.bus]
+    _require_rest(DetailedSystem(network, equations, at_rest, theta, buses))
+    return DetailedSystem(network, equations, at_rest._replace(power=network.power), theta, buses)
 
 
-def system_with_own_devices(
-    circuit: ReducedCircuit, groups: Sequence[DeviceGroup], own: Bools, network: GridNetwork
-) -> DetailedSystem:
-    """The system of a network as its `replace` has left it. The nodes `own` follow its node models."""
+def system_with_own_devices(circuit: DetailedCircuit, network: GridNetwork) -> DetailedSystem:
+    """The system of a network as its `replace` has left it, with its node models."""
+    units, own = circuit.units, circuit.units.own
     now, made, names = parameters_of(network), origin_of(network).intact, np.array(network.nodes)
     lines = [values.coupling * np.exp(1j * values.frustration) for values in (now, made)]
     if network.coupling_function or (now.fixed != made.fixed).any() or not np.allclose(lines[0], lines[1], 1e-9, 1e-12):
@@ -62,6 +60,15 @@ def system_with_own_devices(
         )
     if (changed := ((now.inertia > 0) != (made.inertia > 0)) & ~now.fixed & ~own).any():
         raise InputError(f"a machine needs inertia and an inverter has none, which fails at {listing(names[changed])}.")
+    if (
+        changed := ~units.forms_grid
+        & ~np.isclose([now.inertia, now.damping], [made.inertia, made.damping], 1e-9, 1e-9).all(axis=0)
+    ).any():
+        raise InputError(
+            f"inertia and damping mean nothing to a unit that follows the grid: {listing(names[changed])}."
+        )
+    if (changed := undispatchable(units.groups, len(own)) & ~np.isclose(now.power, made.power, 1e-9, 1e-9)).any():
+        raise InputError(f"the power of a compensator or a motor cannot be set: {listing(names[changed])}.")
     users = [
         DeviceGroup(UserDevice, members, dict(zip(model.parameters, values, strict=True)), 0 * members - 1, model)
         for model, members, values in groups_of(network)
@@ -71,36 +78,45 @@ def system_with_own_devices(
             f"this detailed model has node models at {listing(names[own]) or 'no node'}. To choose where, "
             "use grid.detailed(node_model=...)."
         )
-    system, connectivity = started_system(network, circuit, [*users, *groups]), intact(circuit.point, circuit.units)
-    system.buses = detailed_buses(origin_of(network), circuit, connectivity, Disturbances(), circuit.whole[1])
+    system = started_system(network, circuit, [*users, *units.groups])
+    system.buses = origin_of(network).buses(circuit.linear.intact)
     return system
 
 
-def detailed_buses(
-    origin: Origin, circuit: ReducedCircuit, connectivity: Connectivity, disturbances: Disturbances, voltages: Complexes
-) -> Buses:
-    return grid_buses(origin, connectivity, disturbances, partial(weighted, voltages), circuit.tap + 0j)
+def undispatchable(groups: Sequence[DeviceGroup], nodes: int) -> Bools:
+    rigid = [g.members for g in groups if issubclass(g.model, Injector) and not g.model.dispatchable]
+    return np.isin(np.arange(nodes), np.concatenate([[], *rigid]))
 
 
-def strongest_tree(names: Sequence[str], transfer: Complexes, fixed: Bools) -> GridNetwork:
+def strongest_tree(names: Sequence[str], transfer: Complexes, fixed: Bools, forms_grid: Bools) -> GridNetwork:
     """The network whose lines join the nodes by their strongest couplings, without a loop.
 
     The grid joins every two nodes. These lines only say which are near, for figures and for distances between states.
+    A unit that follows the grid hangs on one that forms it.
     """
     from scipy.sparse.csgraph import minimum_spanning_tree
 
-    strength = np.abs(transfer) + np.abs(transfer.T) + 1e-30
+    strength = np.abs(transfer)
+    strength += strength.T + 1e-30
+    strength[~forms_grid] *= 1e-15
+    strength[:, ~forms_grid] *= 1e-15
     # Fixed nodes count as one.
     tree = minimum_spanning_tree(np.triu(np.where(np.outer(fixed, fixed), 1e-6 / strength.max(), 1 / strength), 1))
     start, end = (ends[~(fixed[tree.nonzero()[0]] & fixed[tree.nonzero()[1]])] for ends in tree.nonzero())
-    coupling, frustration = coupling_of(np.concatenate([transfer[start, end], transfer[end, start]]))
+    both = np.concatenate([transfer[start, end], transfer[end, start]])
+    coupling, frustration = coupling_of(np.where(np.tile(forms_grid[start] & forms_grid[end], 2), both, 1j * abs(both)))
     lines = np.array(names)[np.column_stack([start, end])]
     return GridNetwork(names, lines, fixed=fixed, **line_values(coupling + 1e-30, frustration))
 
 
-def _currents(circuit: ReducedCircuit) -> Complexes:
-    nodes = len(circuit.emf)
-    return np.asarray(circuit.whole[0].transfer[:nodes, :nodes] @ circuit.emf)
+def _resting_phasors(circuit: DetailedCircuit) -> tuple[tuple[Complexes, Complexes, Complexes], Complexes]:
+    """As `started` takes them. A current source has no voltage but that of its terminal."""
+    units, nodes = circuit.units, len(circuit.units.names)
+    inputs = np.pad(units.emf, (0, len(circuit.linear.ports.bus) - nodes))
+    outputs = np.asarray(outputs_of(circuit.intact.transfer, inputs))
+    own, other, is_current = outputs[:nodes], units.emf - units.immittance * outputs[:nodes], units.emf == 0
+    phasors = np.where(is_current, own, units.emf), np.where(is_current, own, other), np.where(is_current, other, own)
+    return phasors, outputs[nodes + len(circuit.loads.buses) :]
 
 
 def _require_rest(system: DetailedSystem) -> None:

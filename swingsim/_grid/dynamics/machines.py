@@ -38,6 +38,7 @@ class Machines:
         emf: The voltage behind the impedance, ``V + zI``.
         power: The mechanical power, ``Re(E conj(I))``.
         other_output: What the generators without a rotor give, which counts as negative load, shape (bus,).
+        inverter_share: The share of the generation that is inverters among those.
         notes: Sentences on all that was ignored or assumed of the dynamics, the grid's `machine_notes` among them.
             Nothing has warned of them yet: whoever builds a dynamic model does.
     """
@@ -51,6 +52,7 @@ class Machines:
     emf: Complexes
     power: Floats
     other_output: Complexes
+    inverter_share: float
     notes: tuple[str, ...]
 
 
@@ -73,10 +75,14 @@ def require_machines(point: OperatingPoint) -> OperatingPoint:
     return point
 
 
-def machines(point: OperatingPoint) -> Machines:
-    """The machines at an operating point, with typical values for the data that no file gave."""
+def machines(point: OperatingPoint, modelled: Ints | None = None) -> Machines:
+    """The machines at an operating point, with typical values for the data that no file gave.
+
+    The generators at the rows `modelled` have no rotor, but a model of their own, and so are no negative loads.
+    """
     grid, every = point.grid, point.grid.generators
     rotating = every.kind == "machine"
+    passive, active = ~rotating & ~np.isin(np.arange(len(every)), modelled), np.maximum(point.generation.real, 0.0)
     generators, output = every.take(rotating), point.generation[rotating]
     base = generators.base_mva / grid.base_mva
     # Many cases leave MBASE at 100 under a far larger output. Typical values on that base would describe no machine.
@@ -106,7 +112,7 @@ def machines(point: OperatingPoint) -> Machines:
     notes = [
         note
         for kind, sentence in _WITHOUT_ROTOR.items()
-        for note in note_on(sentence, GENERATOR_KINDS[kind], all_names[every.kind == kind])
+        for note in note_on(sentence, GENERATOR_KINDS[kind], all_names[passive & (every.kind == kind)])
     ]
     notes += [note for text, rows in assumptions.items() for note in note_on(text, "machine", names[rows])]
     return Machines(
@@ -118,7 +124,8 @@ def machines(point: OperatingPoint) -> Machines:
         damping=np.where(no_d, DEFAULT_D * rating * no_h, generators.d * base) / speed,
         emf=emf,
         power=(emf * current.conj()).real,
-        other_output=sum_by_bus(grid, every.bus[~rotating], point.generation[~rotating]),
+        other_output=sum_by_bus(grid, every.bus[passive], point.generation[passive]),
+        inverter_share=float(active[passive & (every.kind == "inverter")].sum() / (active.sum() or 1.0)),
         notes=(*grid.machine_notes, *notes),
     )
 

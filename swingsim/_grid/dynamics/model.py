@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from swingsim._base.arrays import Complexes, Floats
-from swingsim._base.errors import InputError
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.case.case import Case, bus_row
 from swingsim._grid.dynamics.machines import Machines
+from swingsim._grid.dynamics.port_circuit import Attachments, Circuit, Switched
 from swingsim._grid.dynamics.shifts import bus_shifts
 from swingsim._grid.power_flow.solution import OperatingPoint
 from swingsim._network.coupling import KURAMOTO_SAKAGUCHI
@@ -22,6 +22,7 @@ from swingsim._network.network import Network, parameters_of
 from swingsim._network.parameters import Parameters
 from swingsim._network.topology import Topology
 from swingsim._network.values import frozen
+from swingsim._systems.buses import Buses
 from swingsim._systems.lines import net_power
 from swingsim._systems.system import System
 from swingsim._systems.systems import build_system
@@ -54,6 +55,19 @@ class Origin:
     def bus_basis(self) -> CycleBasis:
         """The cycles of the grid's `bus_network`, and so of its power flow."""
         return CycleBasis(self.bus_topology, self.point.grid.buses.kind == "slack", None)
+
+    @cached_property
+    def bus_shift(self) -> Floats:
+        return bus_shifts(self.point) if self.point.grid.branches.shift.any() else np.zeros(len(self.point.theta))
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return classical_circuit(self.point, self.machines)
+
+    def buses(self, switched: Switched) -> Buses:
+        """For a system whose inputs are those of the ports."""
+        own = switched.voltages, switched.branches, switched.conducting, switched.generation()
+        return Buses(self.bus_topology, self.bus_basis, *own, self.bus_shift)
 
 
 class GridNetwork(Network):
@@ -118,19 +132,20 @@ def origin_of(network: GridNetwork) -> Origin:
 def _grid_system(network: GridNetwork) -> System:
     system = origin_of(network).system(network)
     if network.grid.branches.shift.any():
-        system.bus_shift = shifts = bus_shifts(origin_of(network).point)
+        system.bus_shift = shifts = origin_of(network).bus_shift
         system.shift = shifts[[bus_row(network.grid, name.rpartition(":")[0] or name) for name in network.nodes]]
     return system
 
 
 @build_loading.register
 def _grid_loading(network: GridNetwork) -> Loading:
-    return (origin_of(network).loading or _FixedLoading)(network)
+    return (origin_of(network).loading or Loading)(network)
 
 
-class _FixedLoading(Loading):
-    def parameters_at(self, load: float) -> Parameters:
-        raise InputError("this model cannot scale its load. Scale the loads and the generation of the case instead.")
+def classical_circuit(point: OperatingPoint, machines: Machines) -> Circuit:
+    """Its inputs are exp(iθ) of the rotors, and its outputs their currents times the magnitudes E."""
+    emf = np.abs(machines.emf)
+    return Circuit(point, Attachments.of_sources(machines.bus, machines.impedance, emf, emf), machines.other_output)
 
 
 def describes_grid(network: GridNetwork) -> bool:

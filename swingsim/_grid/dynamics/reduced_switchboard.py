@@ -25,9 +25,7 @@ class ReducedSwitchboard(GridSwitchboard):
 
     def cell_angles(self, state: Floats, condition: Condition | None = None) -> Floats:
         """Those of the bus voltages, with NaN at a dead bus."""
-        return (self.system if condition is None else self.system_in(condition)).bus_angles(
-            state
-        ) - self.system.bus_shift
+        return (self.system if condition is None else self.system_in(condition)).bus_angles(state)
 
     def loop_wiring(self, condition: Condition) -> tuple[Network, Bools] | None:
         return (self._bus_network, condition.buses.conducting) if isinstance(condition, GridCondition) else None

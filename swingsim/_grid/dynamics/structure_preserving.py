@@ -1,5 +1,6 @@
 """The structure-preserving model of Bergen and Hill (1981), with losses: every bus stays a node."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,8 +14,7 @@ from swingsim._events.switchboard import Disturbances, NetworkChange, Readings, 
 from swingsim._grid.case.admittance import two_ports
 from swingsim._grid.case.case import Case
 from swingsim._grid.case.islands import require_one_island
-from swingsim._grid.dynamics.buses import grid_buses
-from swingsim._grid.dynamics.circuit import Connectivity, bus_voltages, consumption, demand, intact
+from swingsim._grid.dynamics.circuit import Connectivity, consumption, demand
 from swingsim._grid.dynamics.compensation import Compensation, relaxation
 from swingsim._grid.dynamics.loading import GridLoading
 from swingsim._grid.dynamics.machines import Machines, machines, require_machines
@@ -28,6 +28,7 @@ from swingsim._grid.dynamics.model import (
     origin_of,
     rotor_angles,
 )
+from swingsim._grid.dynamics.port_circuit import Switched
 from swingsim._grid.dynamics.switchboard import GridCondition, GridSwitchboard
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.parameters import Parameters
@@ -90,16 +91,15 @@ def _system(network: GridNetwork) -> System:
     origin = origin_of(network)
     system = system_on_lines(network, origin.rest, network.grid.base_hz)
     if describes_grid(network):
-        voltage = np.concatenate([origin.point.voltage, np.abs(origin.machines.emf)])
-        system.buses = _buses(origin, intact(origin.point, origin.machines), Disturbances(), voltage)
+        system.buses = _buses(origin, origin.circuit.intact, origin.point.voltage)
     return system
 
 
-def _buses(origin: Origin, connectivity: Connectivity, disturbances: Disturbances, voltage: Floats) -> Buses:
-    """For the magnitude of the `voltage` at each node."""
-    count = len(origin.point.voltage)
-    at_buses = partial(_held_voltages, voltage[:count] * connectivity.fed)
-    return grid_buses(origin, connectivity, disturbances, at_buses, voltage[count:] + 0j, count)
+def _buses(origin: Origin, switched: Switched, voltage: Floats) -> Buses:
+    """The buses have the magnitudes `voltage`, and their nodes come before those of the machines."""
+    generation = switched.generation()
+    generation = generation._replace(input=len(voltage) + generation.input)
+    return replace(origin.buses(switched), voltages=partial(_held_voltages, voltage), generation=generation)
 
 
 def _held_voltages(voltage: Floats, turns: Complexes) -> Complexes:
@@ -204,12 +204,10 @@ class _BusSwitchboard(GridSwitchboard):
         relaxed = self._relaxed
         if not carries.all():
             relaxed = relaxation(model._replace(coupling=model.coupling * carries), plain.rest)
-        sag = np.ones(len(in_service))
+        sag, switched = np.ones(len(in_service)), self.origin.circuit.after(connectivity, disturbances)
         if disturbances.faults:
-            during = bus_voltages(
-                point, self.origin.machines, connectivity, disturbances, self.origin.machines.emf[:, None]
-            )
-            sag[~self.machines] = np.abs(during[:, 0]) / point.voltage
+            during = switched.voltages(np.exp(1j * np.angle(self.origin.machines.emf)))
+            sag[~self.machines] = np.abs(during) / point.voltage
         # What a node gives to the network is its P plus the flows at no angle. At a bus that goes with the voltage².
         constant = carries * plain.at_no_angle(sag * plain.voltage)
         given = outflow(model, plain.at_no_angle(plain.voltage)) + by_place(disturbances.power, len(sag)).real
@@ -227,7 +225,7 @@ class _BusSwitchboard(GridSwitchboard):
                 power_term=in_service * relaxed.sign * (sag**2 * given - outflow(model, constant)),
                 damping_factor=relaxed.damping_factor / self._relaxed.damping_factor,
             ),
-            buses=_buses(self.origin, connectivity, disturbances, sag * plain.voltage),
+            buses=_buses(self.origin, switched, (in_service * sag * plain.voltage)[~self.machines]),
             meters=partial(self._meters, relaxed.sign[model.source], constant),
             warnings=self._blackout(disturbances, connectivity)
             + _instability(relaxed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swingsim._base.arrays import Bools, Floats
+from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._base.errors import InputError, counted, listing, suggestion
 from swingsim._events.events import (
     BusFault,
@@ -47,8 +47,7 @@ class GridSwitchboard(Switchboard):
     def __init__(self, network: GridNetwork) -> None:
         super().__init__(network)
         self.origin, self.grid, self.notes = origin_of(network), network.grid, network.notes
-        self._first_machine = len(network.nodes) - len(self.origin.machines.names)
-        self.machines = np.arange(len(network.nodes)) >= self._first_machine
+        self.machines = np.isin(network.nodes, self.origin.machines.names)
         self._describes_grid = describes_grid(network)
 
     def locate(self, event: Event) -> int:
@@ -109,7 +108,7 @@ class GridSwitchboard(Switchboard):
         return index[str(name)] if str(name) in index else self._find_machine(str(name))
 
     def _find_machine(self, name: str) -> int:
-        names = self.origin.machines.names
+        names = self._unit_names
         found = [row for row, own in enumerate(names) if name in (own, own.rpartition(":")[0])]
         if len(found) > 1:
             raise InputError(f"bus {name} has {len(found)} machines. Choose from {listing(names[k] for k in found)}.")
@@ -117,7 +116,12 @@ class GridSwitchboard(Switchboard):
             self._refuse_without_rotor(name)
             hint = suggestion(name, names) or f" The machines are {listing(names)}."
             raise InputError(f'{self.grid.name} has no machine "{name}" in service.{hint}')
-        return self._first_machine + found[0]
+        return topology_of(self.network).index[names[found[0]]]
+
+    @property
+    def _unit_names(self) -> tuple[str, ...]:
+        """The generators that are nodes."""
+        return self.origin.machines.names
 
     def _refuse_without_rotor(self, name: str) -> None:
         for row, own in enumerate(machine_names(self.grid)):
@@ -180,10 +184,11 @@ class GridSwitchboard(Switchboard):
     def _grid_condition(self, disturbances: Disturbances, connectivity: Connectivity) -> GridCondition:
         raise NotImplementedError
 
-    def _machine_islands(self, connectivity: Connectivity) -> np.ndarray:
-        """A machine that has tripped is an island of its own."""
+    def _machine_islands(self, connectivity: Connectivity, buses: Ints | None = None) -> Ints:
+        """Of the machines, or of the units at `buses`. One that is not running is an island of its own."""
         alone = connectivity.island.max() + np.cumsum(~connectivity.running)
-        return np.where(connectivity.running, connectivity.island[self.origin.machines.bus], alone)
+        own = connectivity.island[self.origin.machines.bus if buses is None else buses]
+        return np.where(connectivity.running, own, alone)
 
     def _blackout(self, disturbances: Disturbances, connectivity: Connectivity) -> tuple[str, ...]:
         if connectivity.fed.all():

@@ -1,15 +1,19 @@
 """What a model of a grid holds beyond its network, as variables of a dataset, and back."""
 
 import json
-from collections.abc import Callable
-from typing import cast
 
 import xarray as xr
 
 from swingsim._grid.dynamics.model import GridNetwork, origin_of, with_origin
-from swingsim._network.loading import injection_of, loading_of
+from swingsim._network.loading import injection_of
 from swingsim._results.dataset.grid import grid_from, grid_variables
 from swingsim._results.dataset.variables import text_variable, variable
+
+# A result whose options name no models was made with these, and its state holds no others.
+_FIRST_MODELS = (
+    "GENCLS GENROU GENROE GENSAL GENSAE REGFMA1 IEEEST ST2CUT SEXS IEEET1 IEEEX1 EXDC2 ESDC1A ESDC2A EXST1 ESST1A "
+    "ESST3A ESST4B ESAC1A TGOV1 GAST HYGOV IEEEG1 GGOV1 IEELAL"
+)
 
 
 def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
@@ -28,24 +32,19 @@ def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
     if origin.share_without_controls is not None:
         meaning = "share of the generation that runs without some control that its file gives it"
         variables["share_without_controls"] = variable((), origin.share_without_controls, meaning)
+    if origin.machines.inverter_share:
+        meaning = "share of the generation that is inverters with no model"
+        variables["share_unmodelled_inverters"] = variable((), origin.machines.inverter_share, meaning)
     return variables
 
 
 def tied_to_grid(network: GridNetwork, result: xr.Dataset) -> GridNetwork:
     """The stored `network`, whose values may have been replaced, tied again to the grid in `result`."""
-    from swingsim._grid.dynamics.classical import classical_at
-    from swingsim._grid.dynamics.detailed import detailed_at
-    from swingsim._grid.dynamics.structure_preserving import structure_preserving_at
+    from swingsim._grid.dynamics.parameters import model_at
     from swingsim._grid.power_flow.solution import solve
 
     point = solve(grid_from(result), result["grid_solved_voltage"].values, result["grid_solved_theta"].values)
-    models: dict[str, Callable[..., GridNetwork]] = {
-        "classical": classical_at,
-        "structure-preserving": structure_preserving_at,
-        "detailed": detailed_at,
-    }
-    make = models[result["grid_model"].item()]
-    model = make(point, **json.loads(result["grid_model_options"].item()))
-    if (load := float(result.get("grid_loading", 1.0))) != 1:
-        model = cast(GridNetwork, loading_of(model).network_at(load))
-    return with_origin(network, origin_of(model))
+    model, options = result["grid_model"].item(), json.loads(result["grid_model_options"].item())
+    if model == "detailed":
+        options.setdefault("models", _FIRST_MODELS.split())
+    return with_origin(network, origin_of(model_at(point, model, options, float(result.get("grid_loading", 1.0)))))
