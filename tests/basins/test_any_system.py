@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plain_model import pendulum
+from plain_model import integrate, pendulum
 
 import swingsim as ss
+from swingsim._studies.basins.plan import plan_of
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 RADIUS, DECAY = 0.1, 0.05
@@ -72,7 +73,8 @@ def test_returns_without_a_pole_slip_are_those_of_whole_runs(tmp_path):
     options = {"sampler": "single-node", "frequency": 25, "store": tmp_path / "a.zarr"}
     ss.basins(network, samples=5, **options)
     result = ss.basins(network, samples=12, resume=True, **options)
-    ends = np.array([ss.replay(result, sample, t_end=15, dt=15)["theta"].values[-1] for sample in range(12)])
+    starts = plan_of(result, network).starts.sampler.states(0, 12)
+    ends = np.array([integrate(network, start[:3], start[3:], 8, 1e-6).y[:3, -1] for start in starts])
     direct = np.ptp(ends - result["base_theta"].values, axis=1) < 1
     assert 0 < direct.sum() < result["count"][result["returned"]]
     np.testing.assert_array_equal(result["slipped"], ~direct)
@@ -90,5 +92,5 @@ def test_the_search_of_the_bus_windings_finds_the_states_that_runs_reach():
     assert len(rows) > 1
     np.testing.assert_allclose(states["bus_voltage"][rows], shares["bus_voltage"], atol=1e-8)
     assert "there may be other states" in ss.summarize(states).finding
-    given = ss.steady_states(network, windings=[[-1], [5]])
+    given = ss.steady_states(network, windings=[[-1], [7]])
     assert given["cell_verdict"].values.tolist() == ["state", "undecided"]
