@@ -1,28 +1,38 @@
 """Follow outcomes along a sweep, so that one index means one outcome at every value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from swingsim._attractors.outcomes import Outcome, Tally
+from swingsim._attractors.outcomes import Outcome, Tally, outcome_angles
 from swingsim._base.arrays import Floats
 from swingsim._equilibria.locked import LockedState, polish
+from swingsim._equilibria.spectrum import stability
 from swingsim._equilibria.winding_cells.cohesion import is_cohesive
+from swingsim._equilibria.winding_cells.cross_check import cross_check
 from swingsim._network.network import Network
 from swingsim._systems.systems import system_of
 
 
 @dataclass(eq=False)
 class _Track:
-    members: dict[int, int]  # the label at each point of the sweep where samples came to it
-    latest: Outcome
+    labels: dict[int, int]  # at each point where samples came to it
+    found: dict[int, Outcome]  # at those, and wherever else it is known to be a stable state
     cohesive: bool
+
+    @property
+    def latest(self) -> Outcome:
+        return self.found[max(self.found)]
 
 
 def on_common_outcomes(networks: Sequence[Network], tallies: Sequence[Tally]) -> list[Tally]:
-    """The tallies over one list of outcomes. Where no sample came to an outcome, it has no angles."""
+    """The tallies over one list of outcomes.
+
+    Each point is seeded with the states of its neighbours, so one that is stable there has its angles even if no sample
+    came to it.
+    """
     tracks: dict[tuple[str, bytes], list[_Track]] = {}
     for point, (network, tally) in enumerate(zip(networks, tallies, strict=True)):
         # Of drifting outcomes with one pattern, the nearest in frequency to an earlier one has the first choice.
@@ -31,13 +41,42 @@ def on_common_outcomes(networks: Sequence[Network], tallies: Sequence[Tally]) ->
             outcome = tally.outcomes[label]
             cohesive = outcome.theta is not None and is_cohesive(network, outcome.theta)
             alike = tracks.setdefault(outcome.group, [])
-            free = sorted((track for track in alike if point not in track.members), key=partial(_gap, outcome=outcome))
+            free = sorted((track for track in alike if point not in track.found), key=partial(_gap, outcome=outcome))
             track = next((track for track in free if _continues(track, network, outcome, cohesive)), None)
             if track is None:
-                alike.append(track := _Track({}, outcome, cohesive))
-            track.members[point], track.latest, track.cohesive = label, outcome, cohesive
+                alike.append(track := _Track({}, {}, cohesive))
+            track.labels[point], track.found[point], track.cohesive = label, outcome, cohesive
+        _seed(tracks.values(), network, point, point - 1)
+    for point in reversed(range(len(networks))):
+        _seed(tracks.values(), networks[point], point, point + 1)
     ordered = sorted((track for alike in tracks.values() for track in alike), key=lambda track: track.latest.rank())
     return [_on_tracks(tally, point, ordered) for point, tally in enumerate(tallies)]
+
+
+def _seed(groups: Iterable[list[_Track]], network: Network, point: int, neighbour: int) -> None:
+    """Carry over to `point` each state of its neighbour that is still stable, and that no other track has there."""
+    system = system_of(network)
+    for alike in groups:
+        for track in alike:
+            if point in track.found or (seed := track.found.get(neighbour)) is None or seed.winding is None:
+                continue
+            state = _carried(seed, network)
+            if state is None or not np.array_equal(system.winding(state.vector), seed.winding):
+                continue
+            if any(point in other.found and other.found[point].is_state(network, state) for other in alike):
+                continue
+            growth_rate, verdict = stability(system, state.vector)
+            if verdict == "stable":
+                theta, check = outcome_angles(network, state.theta), cross_check(network, state)
+                values = theta, seed.winding, state.sync_frequency, growth_rate, check
+                track.found[point] = Outcome("locked", *values, others=state.others)
+
+
+def _carried(outcome: Outcome, network: Network) -> LockedState | None:
+    """The state that Newton's method finds from that of another network."""
+    system, state = system_of(network), outcome.state
+    # A parameter of zero can take states away.
+    return None if state is None or len(state.vector) != system.layout.size else polish(system, state.vector)
 
 
 def _gap(track: _Track, outcome: Outcome) -> float:
@@ -47,9 +86,9 @@ def _gap(track: _Track, outcome: Outcome) -> float:
 
 def _continues(track: _Track, network: Network, outcome: Outcome, cohesive: bool) -> bool:
     """A cell has one cohesive state. Any other is the same when Newton leads from the old angles to the new."""
-    if (latest := track.latest).theta is None or (cohesive and track.cohesive):
+    if track.latest.theta is None or (cohesive and track.cohesive):
         return True
-    state = polish(system_of(network), LockedState(latest.theta, latest.sync_frequency, others=latest.others).vector)
+    state = _carried(track.latest, network)
     return state is not None and outcome.is_state(network, state)
 
 
@@ -58,8 +97,9 @@ def _on_tracks(tally: Tally, point: int, tracks: list[_Track]) -> Tally:
     sums: list[Floats | None] = []
     relabel = np.zeros(len(tally.outcomes), np.int32)
     for index, track in enumerate(tracks):
-        if (label := track.members.get(point)) is None:
-            outcomes.append(Outcome(track.latest.kind, winding=track.latest.winding, slip=track.latest.slip))
+        if (label := track.labels.get(point)) is None:
+            absent = Outcome(track.latest.kind, winding=track.latest.winding, slip=track.latest.slip)
+            outcomes.append(track.found.get(point, absent))
             sums.append(None)
         else:
             relabel[label] = index

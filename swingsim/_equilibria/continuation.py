@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
-from swingsim._base.arrays import Complexes, Floats
+from swingsim._base.arrays import Complexes, Floats, Ints
 from swingsim._base.errors import InputError, SolverError, listing
 from swingsim._equilibria.family import Family
 from swingsim._equilibria.linearization import linearize
@@ -30,8 +30,9 @@ class Point(NamedTuple):
     """A state on the curve.
 
     Attributes:
-        growing: How many eigenvalues have a positive real part. Of a large system it is only known whether any has.
+        growing: How many eigenvalues have a positive real part. Unless `complete`, it says only whether any has.
         damping_ratio: The least of any mode that was found.
+        winding: That of the buses.
         margin: The distance to the edge of the cohesive set, or NaN where there is none.
         sync_frequency: NaN where the angles hold, but nothing brakes the whole.
         kind: "fold", "hopf", "branch-point", "limiter", "cohesive-edge", "bound" at an end of the range, or nothing.
@@ -43,7 +44,9 @@ class Point(NamedTuple):
     state: LockedState
     spectrum: Spectrum
     growing: int
+    complete: bool
     damping_ratio: float
+    winding: Ints
     margin: float
     sync_frequency: float
     kind: str = ""
@@ -158,7 +161,8 @@ class Curve:
 
     def _mismatch(self, unknowns: Floats, value: float) -> Floats:
         try:
-            self.family.require_same_states(value, self._first)
+            if not self.family.has_same_states(value, self._first):
+                raise InputError(f"the model has other states at {value:g}.")
             return self.family.equations_at(value).mismatch_at(unknowns + self.family.origin_at(value))[0]
         except (InputError, SolverError) as error:
             self.obstacle = error
@@ -177,7 +181,8 @@ class Curve:
             balance, margin = self.family.equations_at(value), cohesion_margin(system.network, state.theta)
             frequency = np.nan if balance.accelerates(balance.mismatch_at(state.theta)[1]) else frequency
         ratio = float((-np.cos(np.angle(found.eigenvalues))).min(initial=1.0))
-        return Point(value, state, kept, int((modes.real > 0).sum()), ratio, margin, frequency), modes
+        growing, winding = int((modes.real > 0).sum()), system.winding(state.vector)
+        return Point(value, state, kept, growing, complete, ratio, winding, margin, frequency), modes
 
     def _inner(self, first: Floats, second: Floats) -> float:
         return float(self._spread(first[:-1]) @ self._spread(second[:-1]) + first[-1] * second[-1] / self._unit**2)

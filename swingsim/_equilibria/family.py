@@ -1,18 +1,22 @@
 """The networks along one parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from swingsim._base.arrays import Floats
-from swingsim._base.errors import InputError
+from swingsim._base.errors import InputError, SolverError
 from swingsim._equilibria.balance import Balance, balance_of
 from swingsim._equilibria.locked import CoMovingRates, LockedState, locked_state, unknowns_of
 from swingsim._network.network import Network
 from swingsim._systems.phase import phase_of
 from swingsim._systems.system import System
 from swingsim._systems.systems import system_of
+
+Value = TypeVar("Value")
 
 
 class Family:
@@ -53,7 +57,25 @@ class Family:
     def state(self, unknowns: Floats, value: float) -> LockedState:
         return locked_state(self.system_at(value), unknowns + self.origin_at(value))
 
-    def require_same_states(self, value: float, other: float) -> None:
-        """A time constant or an inertia of zero takes a state away, which no curve can be followed through."""
-        if not self.is_phase and not np.array_equal(self.system_at(value).moves, self.system_at(other).moves):
-            raise InputError(f"the model has other states at {self.parameter} = {value:g}.")
+    def has_same_states(self, value: float, other: float) -> bool:
+        """A time constant of zero takes a state away. The unknowns of the phase model are always its angles."""
+        return self.is_phase or np.array_equal(self.system_at(value).moves, self.system_at(other).moves)
+
+
+def either_side(
+    quantity: Callable[[Network], Value], shifted: Callable[[float], Network], step: float
+) -> tuple[Value, Value, float] | None:
+    """A quantity of the networks on either side of ``shifted(0)``, and their distance, for a central difference.
+
+    At the end of a parameter's range one side is the network itself. None means that there is no derivative, as for a
+    switch, or for a time constant of zero.
+    """
+    system, sides = system_of(shifted(0.0)), {}
+    for shift in (step, -step):
+        with suppress(InputError, SolverError):
+            network = shifted(shift)
+            if np.array_equal(system_of(network).moves, system.moves):
+                sides[shift] = quantity(network)
+    if len(sides) == 1:
+        sides[0.0] = quantity(shifted(0.0))
+    return (sides[max(sides)], sides[min(sides)], max(sides) - min(sides)) if sides else None

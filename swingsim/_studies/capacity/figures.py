@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import counted
+from swingsim._network.angles import wrap
 from swingsim._results import locked_states as shared
 from swingsim._results.dataset.sweep import swept_label
 from swingsim._results.drawing.canvas import Canvas
@@ -32,15 +32,11 @@ _LOAD = "load, as a factor on all generation and demand"
 
 def plot(result: xr.Dataset, canvas: Canvas) -> None:
     """The widest angle difference along each branch, solid where the state is cohesive."""
-    axes, measures = canvas.axes(9.0, 5.0), Measures.of(result)
-    rows = pd.Index(result["node"].values)
-    start, end = (rows.get_indexer(result[name].values) for name in ("line_from", "line_to"))
+    axes = canvas.axes(9.0, 5.0)
     widths = line_widths(result["upper_limit"].values[:, None])
     for branch, (colour, width) in enumerate(zip(shared.colours_of(result), widths, strict=True)):
         own = result.isel(branch=branch).dropna("point", subset=["branch_load"])
-        load, theta = own["branch_load"].values, own["theta"].values
-        widest = np.abs(np.angle(np.exp(1j * (theta[:, start] - theta[:, end])))).max(axis=1)
-        widest = measures.in_angle_unit(widest)
+        load, widest = own["branch_load"].values, widest_angles(own, "theta")
         _dashed(axes, load, widest, colour, width)
         axes.plot(load, np.where(own["margin"] > 0, widest, np.nan), color=colour, linewidth=width)
         for side, at in (("lower_end", 0), ("upper_end", -1)):
@@ -53,9 +49,8 @@ def plot(result: xr.Dataset, canvas: Canvas) -> None:
     keys += [line_key(_ENDS[name][1], INK, "", _ENDS[name][0]) for name in ends_met(result)]
     legend(axes, [*shared.state_keys(result), *keys, line_key("the given load", GREY, ":")])
     axes.set_ylim(bottom=0.0)
-    across = "between rotors" if measures.model == "classical" else "across a line"
     title = "Each steady state over the loads at which it is stable"
-    tidy(axes, x=_LOAD, y=f"widest angle {across} ({measures.angle_unit})", title=title)
+    tidy(axes, x=_LOAD, y=widest_label(result), title=title)
 
 
 def plot_sweep(result: xr.Dataset, canvas: Canvas) -> None:
@@ -88,6 +83,22 @@ def plot_sweep(result: xr.Dataset, canvas: Canvas) -> None:
     axes.margins(x=0.01)
     title = f"The loads at which each steady state exists and is stable{held}"
     tidy(axes, x=swept_label(line, along), y=_LOAD, title=title)
+
+
+def widest_angles(result: xr.Dataset, name: str) -> Floats:
+    """The widest angle across a line, in the result's unit, for each state in the variable `name`."""
+    rows, theta = result.indexes["node"], result[name].values
+    if Measures.of(result).model == "detailed":
+        # Its lines are only a tree, and the rotors lie within a turn of each other.
+        return np.degrees(np.ptp(wrap(theta - theta[..., :1]), axis=-1))
+    start, end = (rows.get_indexer(result[key].values) for key in ("line_from", "line_to"))
+    return Measures.of(result).in_angle_unit(np.abs(wrap(theta[..., start] - theta[..., end])).max(axis=-1))
+
+
+def widest_label(result: xr.Dataset) -> str:
+    measures = Measures.of(result)
+    across = "between rotors" if measures.model in ("classical", "detailed") else "across a line"
+    return f"widest angle {across} ({measures.angle_unit})"
 
 
 def _dashed(axes: "Axes", x: Floats, y: Floats, colour: str, width: float, marker: str = "") -> None:

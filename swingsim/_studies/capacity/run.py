@@ -77,7 +77,7 @@ def capacity(network: Network, *, windings: Windings | None = None, max_cells: i
     branches, tried, warnings = _trace(network, curve, cells, budget)
     paths = [_path(branch) for branch in branches]
     variables = _limit_variables(network, branches, paths) | _path_variables(network, paths)
-    on_buses = (_given_load_winding(curve, path) for path in paths)
+    on_buses = (_given_load_winding(path) for path in paths)
     variables |= bus_winding_variables(switchboard_of(network), "bus_winding", "branch", on_buses)
     complete = curve.family.is_phase and CellSearch(network).covers_box(tried)
     variables["complete"] = variable((), complete, "whether every cell that can hold a cohesive state was tried")
@@ -119,10 +119,10 @@ def _path(branch: Branch) -> Path:
     return down.points[:0:-1] + up.points
 
 
-def _given_load_winding(curve: LoadCurve, path: Path) -> Ints | None:
+def _given_load_winding(path: Path) -> Ints | None:
     """That of the point of a branch whose load is nearest to 1."""
     point = min(path, key=lambda point: abs(point.value - 1), default=None)
-    return point and curve.family.system_at(point.value).winding(point.state.vector)
+    return point and point.winding
 
 
 def _limit_variables(network: Network, branches: Sequence[Branch], paths: Sequence[Path]) -> dict[str, xr.Variable]:

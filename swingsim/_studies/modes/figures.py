@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import listing
+from swingsim._results.dataset.sweep import swept_label, swept_names
 from swingsim._results.drawing.canvas import Canvas
-from swingsim._results.drawing.style import ALERT, GREY, INK, LIGHT_GREY, PALETTE, heading, plain, tidy
+from swingsim._results.drawing.style import ALERT, GREY, INK, LIGHT_GREY, PALETTE, SEQUENTIAL, heading, plain, tidy
 from swingsim._results.drawing.sweep_curves import draw_sweep
 from swingsim._results.text.measures import judged_nodes
 from swingsim._studies.modes.summary import WELL_DAMPED, mode_text
@@ -29,23 +31,51 @@ def plot(result: xr.Dataset, canvas: Canvas) -> None:
 
 
 def plot_sweep(result: xr.Dataset, canvas: Canvas) -> None:
-    """The least damping ratio against the swept value. A mode that does not oscillate has ±100%."""
+    """The root locus, beside the least damping ratio. A mode that does not oscillate has ±100%."""
+    if "locus" in result and len(swept_names(result)) == 1:
+        left, right = canvas.panels(12.0, 4.8).subplots(1, 2)
+        _root_locus(left, result)
+        canvas = Canvas(right)
     least, title = 100 * result["damping_ratio"].min("mode"), "The least damped mode: a state is stable above 0"
     axes = draw_sweep(result, canvas, least, y="damping ratio (%)", title=title)
     axes.axhline(0.0, color=GREY, linewidth=0.8)
 
 
-def _eigenvalues(axes: "Axes", result: xr.Dataset, drawn: np.ndarray) -> None:
-    """The view is that of the oscillations and the slow modes. Far faster ones would squeeze these against the axis."""
-    real, frequency, ratio = (result[name].values for name in ("eigenvalue_real", "frequency", "damping_ratio"))
-    near = np.union1d(drawn, np.flatnonzero(ratio < 0.7)).astype(int)
+def _root_locus(axes: "Axes", result: xr.Dataset) -> None:
+    (along,) = swept_names(result)
+    own = result.sortby(along)
+    locus, real, frequency = (own[name].values for name in ("locus", "eigenvalue_real", "frequency"))
+    # A sweep pads text with nothing.
+    shown = ~np.isin(own["kind"].values, ("rotation", ""))
+    for number in np.unique(locus[shown]):
+        axes.plot(real[locus == number], frequency[locus == number], color=LIGHT_GREY, linewidth=1, zorder=1)
+    value = np.broadcast_to(own[along].values[:, None], shown.shape)
+    dots = axes.scatter(real[shown], frequency[shown], 14, value[shown], cmap=SEQUENTIAL, zorder=3)
+    axes.figure.colorbar(dots, ax=axes, label=plain(swept_label(result, along)))
+    _frame(axes, result, real[shown], frequency[shown], own["damping_ratio"].values[shown] < 0.7, "Root locus")
+
+
+def _frame(axes: "Axes", result: xr.Dataset, real: Floats, frequency: Floats, near: Bools, title: str) -> None:
+    """The view is that of the modes that are `near`. Far faster ones would squeeze these against the axis."""
     reach = 1.5 * np.abs(real[near]).max(initial=0.0) or 1.0
     top = 1.12 * frequency[near].max(initial=0.0) or 1.0
     reach = max(reach, 2 * np.pi * top * 1.2 * WELL_DAMPED * frequency[near].any())
-    inside = (real >= -reach) & (frequency <= top) & (result["kind"].values != "rotation")
     axes.axvline(0, color=GREY, linewidth=0.8, label="limit of stability")
     slope = -2 * np.pi * WELL_DAMPED / np.sqrt(1 - WELL_DAMPED**2)
     axes.plot([0, slope * top], [0, top], "--", color=GREY, linewidth=1, label="damping ratio of 5%")
+    axes.set(xlim=(-reach, max(0.2 * reach, 1.3 * real.max(initial=0.0))), ylim=(-0.04 * top, top))
+    hidden = int(((real < -reach) | (frequency > top)).sum())
+    title += f" ({hidden:,} faster ones are out of view)" * (hidden > 0)
+    units = [result[name].attrs["units"] for name in ("eigenvalue_real", "frequency")]
+    tidy(axes, x=f"real part ({units[0]})", y=f"frequency ({units[1]})", title=title)
+
+
+def _eigenvalues(axes: "Axes", result: xr.Dataset, drawn: np.ndarray) -> None:
+    real, frequency, ratio = (result[name].values for name in ("eigenvalue_real", "frequency", "damping_ratio"))
+    shown, near = result["kind"].values != "rotation", (ratio < 0.7) | np.isin(np.arange(len(ratio)), drawn)
+    _frame(axes, result, real[shown], frequency[shown], near[shown], "Eigenvalues")
+    reach, top = -axes.get_xlim()[0], axes.get_ylim()[1]
+    inside = (real >= -reach) & (frequency <= top) & shown
     for chosen, colour, label in (
         (ratio >= 0, PALETTE[0], "mode that does not grow"),
         (ratio < 0, ALERT, "growing mode"),
@@ -61,11 +91,6 @@ def _eigenvalues(axes: "Axes", result: xr.Dataset, drawn: np.ndarray) -> None:
     for place, modes in spots.items():
         text = f"mode{'s' * (len(modes) > 1)} {listing(modes)}"
         axes.annotate(text, place, (-5, 4), textcoords="offset points", ha="right", fontsize=8, color=INK)
-    axes.set(xlim=(-reach, max(0.2 * reach, 1.3 * real.max())), ylim=(-0.04 * top, top))
-    hidden = int((~inside & (result["kind"].values != "rotation")).sum())
-    title = "Eigenvalues" + f" ({hidden:,} faster ones are out of view)" * (hidden > 0)
-    units = [result[name].attrs["units"] for name in ("eigenvalue_real", "frequency")]
-    tidy(axes, x=f"real part ({units[0]})", y=f"frequency ({units[1]})", title=title)
     axes.legend(frameon=False, fontsize=8, loc="best")
 
 

@@ -13,16 +13,20 @@ from swingsim._equilibria.linearization import Linearization, SwingLinearization
 from swingsim._equilibria.modes import mode_vectors, node_participation
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.spectrum import spectrum, whole_spectrum
-from swingsim._network.network import Network, require_network
+from swingsim._network.network import Network, editor_of, require_network
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._studies.modes.sensitivity import sensitivity_variables
+from swingsim._systems.phase import phase_of
 from swingsim._systems.systems import system_of
 
 # All eigenvalues are computed up to these numbers of states. Beyond the first, the phase model has a sparse search.
 _MOST_SWING_STATES, _MOST_STATES = 3000, 10_000
 
 
-def modes(network: Network, *, winding: Sequence[int] | None = None, count: int = 100) -> xr.Dataset:
+def modes(
+    network: Network, *, winding: Sequence[int] | None = None, count: int = 100, sensitivity: Sequence[str] = ()
+) -> xr.Dataset:
     """The small-signal modes of the operating point: the eigenvalues λ = σ ± iω of the linearised equations.
 
     A mode has the frequency ω/2π and the damping ratio −σ/|λ|. One of each conjugate pair is listed, from the least
@@ -32,11 +36,13 @@ def modes(network: Network, *, winding: Sequence[int] | None = None, count: int 
         network: A model of a grid, or any network.
         winding: The cell of the state. By default a grid's power flow, or the state of zero winding.
         count: How many modes get participation factors and a shape.
+        sensitivity: Names of parameters, as in `Network.replace`. Those modes then get the derivative of their
+            eigenvalue by the value at each node or line. A name with ``_scale`` takes all of those together.
 
     Returns:
         ``stability``, and by ``mode``: ``eigenvalue_real``, ``eigenvalue_imag``, ``frequency``, ``damping_ratio``,
         ``kind`` and ``leading_state``. By ``mode`` and ``node``: ``participation``, ``shape_magnitude`` and
-        ``shape_angle``.
+        ``shape_angle``. By ``parameter`` and ``mode``: ``sensitivity_real`` and ``sensitivity_imag``.
 
     Example:
         >>> machine = ss.Network(["g", "grid"], [("g", "grid")], inertia=1, damping=0.2, fixed={"grid": True})
@@ -44,13 +50,18 @@ def modes(network: Network, *, winding: Sequence[int] | None = None, count: int 
         [0.1]
     """
     system, count = system_of(require_network(network)), integer("count", count, at_least=1)
+    names = [sensitivity] if isinstance(sensitivity, str) else list(sensitivity)
+    wanted = {name: editor_of(network).named(str(name)) for name in names}
+    # Before anything asks for the time scales, which cost a spectrum too.
+    if phase_of(system) is None:
+        size = int(system.moves.sum())
+        require_at_most(size, _MOST_STATES, "states", "Use a reduced model, such as the classical one.")
+        require_memory(24.0 * size**2, "the spectrum", "Use a reduced model, such as the classical one.")
     state = operating_state(network, winding)
     linear, warnings = linearize(system, state.vector), []
     if isinstance(linear, SwingLinearization) and linear.size > _MOST_SWING_STATES:
         found = spectrum(system, state.vector, count=min(count, 50))
     else:
-        require_at_most(linear.size, _MOST_STATES, "states", "Use a reduced model, such as the classical one.")
-        require_memory(24.0 * linear.size**2, "the spectrum", "Use a reduced model, such as the classical one.")
         found = whole_spectrum(linear)
     complete = len(found.eigenvalues) + np.count_nonzero(found.eigenvalues.imag) >= linear.size
     if not complete:
@@ -61,12 +72,17 @@ def modes(network: Network, *, winding: Sequence[int] | None = None, count: int 
     ratio = _damping_ratio(linear, found.eigenvalues)
     # Modes that neither grow nor decay come in order of frequency, and not of their rounding.
     eigenvalues = found.eigenvalues[np.lexsort((found.eigenvalues.imag, -found.eigenvalues.real * (ratio != 0), ratio))]
-    variables = _mode_variables(linear, eigenvalues, count) | {
+    with threadpool_limits(1):  # threads only wait for each other in the small blocks of a sparse factorisation
+        vectors = mode_vectors(linear, eigenvalues[:count])
+    variables = _mode_variables(linear, eigenvalues, *vectors) | {
         "stability": text_variable((), found.verdict, "stable, unstable, marginal or unknown"),
         "complete": variable((), complete, "whether every mode is listed"),
         "theta": variable("node", state.theta, "angle at the operating point", "rad"),
     }
     settings = {"winding": None if winding is None else network.winding(state.theta), "count": count}
+    if wanted:
+        variables |= sensitivity_variables(network, state, wanted, *vectors, variables["repeated"].values)
+        settings["sensitivity"] = names
     return make_result("modes", network, variables, settings=settings, warnings=warnings)
 
 
@@ -76,12 +92,12 @@ def _damping_ratio(linear: Linearization, eigenvalues: Complexes) -> np.ndarray:
     return decay / np.maximum(np.abs(eigenvalues), 1e-300)
 
 
-def _mode_variables(linear: Linearization, found: Complexes, count: int) -> dict[str, xr.Variable]:
+def _mode_variables(
+    linear: Linearization, found: Complexes, right: Complexes, left: Complexes
+) -> dict[str, xr.Variable]:
     layout, units, zeros = linear.system.layout, units_of(linear.system.network), linear.full_size - linear.size
     eigenvalues = np.r_[found, np.zeros(zeros)]
     require_memory(50.0 * len(eigenvalues) * layout.nodes, "the table of modes", "Use a smaller model.")
-    with threadpool_limits(1):  # threads only wait for each other in the small blocks of a sparse factorisation
-        right, left = mode_vectors(linear, found[:count])
     shown, angles = slice(len(right)), right[:, layout.theta]
     shares, shape = (
         np.full((len(eigenvalues), layout.nodes), np.nan),

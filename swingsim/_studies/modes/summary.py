@@ -10,6 +10,7 @@ from swingsim._results.text.summary import Summary
 
 # The damping ratio that planners commonly ask of an electromechanical mode.
 WELL_DAMPED = 0.05
+_MOST_SENSITIVE = 3
 
 
 def summarize(result: xr.Dataset) -> Summary:
@@ -26,6 +27,8 @@ def summarize(result: xr.Dataset) -> Summary:
     )
     tables = {f"{kind}_modes": table[result["kind"].values == kind] for kind in ("oscillatory", "aperiodic")}
     tables["aperiodic_modes"] = tables["aperiodic_modes"].drop(columns=[f"frequency{hertz}", "damping_ratio"])
+    if "sensitivity_real" in result:
+        tables["sensitivities"] = _sensitivities(result)
     notes = {
         "The classical model has only the damping D of the machine data. That of damper windings, exciters and "
         "stabilizers needs the detailed model.": Measures.of(result).model == "classical",
@@ -49,6 +52,13 @@ def mode_text(result: xr.Dataset, mode: int) -> str:
         return f"no oscillation, rate {float(own['eigenvalue_real']):+.3g}{'/s' * Measures.of(result).is_grid}"
     frequency = f"{float(own['frequency']):.3g} {own['frequency'].attrs['units']}"
     return f"{frequency}, damping ratio {100 * float(own['damping_ratio']):.2g}%"
+
+
+def _sensitivities(result: xr.Dataset) -> pd.DataFrame:
+    """Those of the least damped modes."""
+    names = ["parameter_name", "parameter_place", "sensitivity_real", "sensitivity_imag"]
+    table = result[names].isel(mode=slice(_MOST_SENSITIVE)).to_dataframe(["mode", "parameter"])
+    return table.reset_index("mode")
 
 
 def _finding(result: xr.Dataset) -> str:

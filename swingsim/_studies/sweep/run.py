@@ -102,7 +102,7 @@ def _survey(points: Points, *, with_digests: bool) -> tuple[list[dict[str, str]]
             for place in points.places_of(0) if index == 0 else ():
                 with suppress(SolverError):  # a load with no power flow costs only its own point
                     points.network(place)
-            notes.append([*points.notes[index], *_model_warnings(network, list(points.axes))])
+            notes.append([*points.notes[index], *parameter_warnings(network, list(points.axes))])
             digests += [network_digests(network)] if with_digests else []
             advance(1)
     return digests[::-1], notes[::-1]
@@ -169,12 +169,12 @@ def _failure(points: Points, outcomes: Mapping[int, PointResult]) -> Exception:
     return kind(f"the study ran at no point of the sweep. At {point_text(points.values(0))}: {first}")
 
 
-def _model_warnings(network: Network, swept: list[str]) -> Iterator[str]:
+def parameter_warnings(network: Network, swept: list[str]) -> Iterator[str]:
     if "load" in swept:
         yield from loading_of(network).notes
     if isinstance(network, GridNetwork) and any(name.startswith(("coupling", "frustration")) for name in swept):
         yield (
-            "The sweep changes the couplings of the model, and not the branches of its grid. The model's powers still "
+            "This changes the couplings of the model, and not the branches of its grid. The model's powers still "
             "hold parts of the grid's losses, and its flows and losses are no longer those of real branches."
         )
 

@@ -1,0 +1,1 @@
+"""A locked state along a parameter, through its bifurcations."""

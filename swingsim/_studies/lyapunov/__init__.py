@@ -1,0 +1,1 @@
+"""The Lyapunov exponents of a run."""
