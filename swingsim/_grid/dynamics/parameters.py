@@ -19,7 +19,7 @@ from swingsim._grid.dynamics.classical import classical_at
 from swingsim._grid.dynamics.devices import devices_of
 from swingsim._grid.dynamics.model import GridNetwork, describes_grid, origin_of, with_origin
 from swingsim._grid.dynamics.structure_preserving import structure_preserving_at
-from swingsim._grid.power_flow.dispatch import _scaled
+from swingsim._grid.power_flow.dispatch import scaled
 from swingsim._grid.power_flow.solution import OperatingPoint, solve
 from swingsim._network.addresses import SCALE, Parameter, factor
 from swingsim._network.loading import loading_of
@@ -169,7 +169,7 @@ class GridEditor(Editor[GridNetwork]):
         network, origin = self.network, self._origin
         point = replace(origin.point, grid=grid)
         if load != 1:
-            point = solve(_scaled(grid, load) if self._detailed else grid, point.voltage, point.theta)
+            point = solve(scaled(grid, load) if self._detailed else grid, point.voltage, point.theta)
             if not point.converged:
                 raise SolverError(f"there is no operating point at {load:g} times the load. {point.failure()}")
         made = model_at(point, origin.model, origin.options, 1.0 if self._detailed else load)
