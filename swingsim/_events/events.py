@@ -1,8 +1,11 @@
 """What can happen during a run."""
 
+# What an event does is no part of its public interface, so the functions at the end reach it.
+# ruff: noqa: SLF001
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from swingsim._base.arguments import number
 from swingsim._base.errors import InputError
@@ -18,6 +21,13 @@ _BOUNDS: dict[str, dict[str, float]] = {
     "duration": {"above": 0},
     **{key: {"at_least": 0} for key in ("time", "reactance", "resistance")},
 }
+
+
+def short_repr(data: Any) -> str:
+    """That of a dataclass, without the keywords that have their defaults."""
+    names = [repr(getattr(data, field.name)) for field in fields(data) if not field.kw_only]
+    given = [field.name for field in fields(data) if field.kw_only and getattr(data, field.name) != field.default]
+    return f"{type(data).__name__}({', '.join(names + [f'{key}={getattr(data, key)!r}' for key in given])})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,21 +46,15 @@ class Event:
             elif value is not None or key != "circuit":
                 object.__setattr__(self, key, node_name(value))
 
-    def __repr__(self) -> str:
-        names = [repr(getattr(self, field.name)) for field in fields(self) if not field.kw_only]
-        given = [field.name for field in fields(self) if field.kw_only and getattr(self, field.name) != field.default]
-        return f"{type(self).__name__}({', '.join(names + [f'{key}={getattr(self, key)!r}' for key in given])})"
+    __repr__ = short_repr
 
-    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
-        """What holds once `share` of the event's duration has passed."""
+    def _during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
         return before
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
-        """What holds once the event is over."""
-        return self.during(before, locate, 1.0)
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
+        return self._during(before, locate, 1.0)
 
-    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
-        """Why the event cannot follow what has happened, if it cannot."""
+    def _conflict(self, before: Disturbances, locate: Locate) -> str | None:
         return None
 
 
@@ -62,16 +66,13 @@ class LineEvent(Event):
     circuit: Name | None = None
 
     def __str__(self) -> str:
-        return f"{self.kind.removeprefix('line-')} of {self._line()}"
+        return f"{self.kind.removeprefix('line-')} of {line_text(self)}"
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
         return before._replace(opened=before.opened | {locate(self)})
 
-    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+    def _conflict(self, before: Disturbances, locate: Locate) -> str | None:
         return "that line is open already." if locate(self) in before.opened else None
-
-    def _line(self) -> str:
-        return f"line {self.from_node}–{self.to_node}" + f" circuit {self.circuit}" * (self.circuit is not None)
 
 
 class LineTrip(LineEvent):
@@ -95,10 +96,10 @@ class LineReclose(LineEvent):
 
     kind = "line-reclose"
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
         return before._replace(opened=before.opened - {locate(self)})
 
-    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+    def _conflict(self, before: Disturbances, locate: Locate) -> str | None:
         return None if locate(self) in before.opened else "that line is not open then. Trip it first."
 
 
@@ -124,10 +125,10 @@ class BusFault(Event):
     def __str__(self) -> str:
         return f"fault at {self.bus}"
 
-    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+    def _during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
         return before._replace(faults=(*before.faults, (locate(self), complex(self.resistance, self.reactance))))
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
         return before
 
 
@@ -156,9 +157,9 @@ class LineFault(LineEvent):
 
     def __str__(self) -> str:
         end = faulted_end(self)
-        return f"fault on {self._line()} at {f'{100 * self.position:g}%' if end is None else end}"
+        return f"fault on {line_text(self)} at {f'{100 * self.position:g}%' if end is None else end}"
 
-    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+    def _during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
         """A relay that opens the line clears the fault early."""
         if locate(self) in before.opened:
             return before
@@ -177,7 +178,7 @@ Fault = BusFault | LineFault
 class NodeEvent(Event):
     node: Name
 
-    def conflict(self, before: Disturbances, locate: Locate) -> str | None:
+    def _conflict(self, before: Disturbances, locate: Locate) -> str | None:
         return "that generator has tripped by then." if locate(self) in before.stopped else None
 
 
@@ -188,7 +189,7 @@ class PowerEvent(NodeEvent):
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ')} of {self.power:+g} at {self.node}"
 
-    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+    def _during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
         return before._replace(power=added(before.power, locate(self), share * self.power))
 
 
@@ -232,7 +233,7 @@ class LoadEvent(Event):
         amounts = [f"{amount:+g} {unit}" for amount, unit in ((self.mw, "MW"), (self.mvar, "Mvar")) if amount]
         return f"{self.kind.replace('-', ' ')} of {', '.join(amounts)} at {self.bus}"
 
-    def during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
+    def _during(self, before: Disturbances, locate: Locate, share: float) -> Disturbances:
         return before._replace(load=added(before.load, locate(self), share * complex(self.mw, self.mvar)))
 
 
@@ -276,7 +277,7 @@ class GeneratorTrip(NodeEvent):
     def __str__(self) -> str:
         return f"trip of generator {self.node}"
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
         return before._replace(stopped=before.stopped | {locate(self)})
 
 
@@ -295,7 +296,7 @@ class VoltageStep(NodeEvent):
     def __str__(self) -> str:
         return f"voltage step of {self.voltage:+g} at {self.node}"
 
-    def after(self, before: Disturbances, locate: Locate) -> Disturbances:
+    def _after(self, before: Disturbances, locate: Locate) -> Disturbances:
         return before._replace(voltage=added(before.voltage, locate(self), self.voltage))
 
 
@@ -317,6 +318,30 @@ class Kick(NodeEvent):
 
 
 Ramp = PowerRamp | LoadRamp
+
+
+def during(event: Event, before: Disturbances, locate: Locate, time: float) -> Disturbances:
+    """What holds at a time while a fault or a ramp lasts."""
+    return event._during(before, locate, (time - event.time) / (end_of(event) - event.time))
+
+
+def after(event: Event, before: Disturbances, locate: Locate) -> Disturbances:
+    """What holds once an event is over."""
+    return event._after(before, locate)
+
+
+def conflict(event: Event, before: Disturbances, locate: Locate) -> str | None:
+    """Why an event cannot follow what has happened, if it cannot."""
+    return event._conflict(before, locate)
+
+
+def line_text(event: LineEvent) -> str:
+    return f"line {event.from_node}–{event.to_node}" + f" circuit {event.circuit}" * (event.circuit is not None)
+
+
+def refusal(event: object, cause: str) -> InputError:
+    """The error for an event or a trigger that cannot act."""
+    return InputError(f"the {event}{f' at time {event.time:g}' if isinstance(event, Event) else ''}: {cause}")
 
 
 def end_of(event: Event) -> float:

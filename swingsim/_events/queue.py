@@ -3,11 +3,17 @@
 import heapq
 from collections.abc import Iterable
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from swingsim._events.disturbances import Disturbances
-from swingsim._events.events import Event, Locate, end_of
+from swingsim._events.events import Event, Locate, after, conflict, during, end_of
+
+
+class Entry(NamedTuple):
+    event: Event
+    cause: str = ""  # where a relay fired it
 
 
 class EventQueue:
@@ -15,16 +21,18 @@ class EventQueue:
 
     Attributes:
         lasting: The faults and ramps that have begun, and have not ended.
-        conflicts: The events that could not take place, each with the cause.
+        history: The events that have begun.
+        conflicts: Those that could not, each with the reason. What a relay has fired in vain is left out.
     """
 
     def __init__(self, events: Iterable[Event], locate: Locate, resolution: float) -> None:
         self._locate, self._resolution = locate, resolution
         self.lasting: list[Event] = []
+        self.history: list[Entry] = []
         self.conflicts: dict[Event, str] = {}
         self._settled, self._numbers = Disturbances(), count()
         # The time, whether the event begins or ends then, and its place in the order given.
-        self._heap: list[tuple[float, bool, int, Event]] = []
+        self._heap: list[tuple[float, bool, int, Entry]] = []
         for event in events:
             self.push(event)
 
@@ -32,32 +40,37 @@ class EventQueue:
     def next_time(self) -> float:
         return self._heap[0][0] if self._heap else np.inf
 
-    def push(self, event: Event) -> None:
-        heapq.heappush(self._heap, (event.time, True, next(self._numbers), event))
+    def push(self, event: Event, cause: str = "") -> None:
+        heapq.heappush(self._heap, (event.time, True, next(self._numbers), Entry(event, cause)))
 
     def advance(self, time: float) -> list[Event]:
         """Let the instant `time` pass, and give the events that began in it."""
-        due, begun = [], []
+        due, known = [], len(self.history)
         while self.next_time <= time + self._resolution:
             due.append(heapq.heappop(self._heap)[1:])
-        for begins, number, event in sorted(due):
-            if not begins:
-                self.lasting.remove(event)
-            elif cause := event.conflict(self._settled, self._locate):
-                self.conflicts[event] = cause
-                continue
+        for begins, number, entry in sorted(due):
+            if begins:
+                self._begin(number, entry)
             else:
-                begun.append(event)
-            if begins and end_of(event) > event.time:
-                self.lasting.append(event)
-                heapq.heappush(self._heap, (end_of(event), False, number, event))
-            else:
-                self._settled = event.after(self._settled, self._locate)
-        return begun
+                self.lasting.remove(entry.event)
+                self._settled = after(entry.event, self._settled, self._locate)
+        return [entry.event for entry in self.history[known:]]
 
     def at(self, time: float) -> Disturbances:
         """What holds at a time up to the next instant."""
         now = self._settled
         for event in self.lasting:
-            now = event.during(now, self._locate, (time - event.time) / (end_of(event) - event.time))
+            now = during(event, now, self._locate, time)
         return now
+
+    def _begin(self, number: int, entry: Entry) -> None:
+        event = entry.event
+        if reason := conflict(event, self._settled, self._locate):
+            self.conflicts |= {} if entry.cause else {event: reason}
+            return
+        self.history.append(entry)
+        if end_of(event) > event.time:
+            self.lasting.append(event)
+            heapq.heappush(self._heap, (end_of(event), False, number, entry))
+        else:
+            self._settled = after(event, self._settled, self._locate)

@@ -7,6 +7,7 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Floats, namespace
 from swingsim._events.switchboard import Condition
+from swingsim._events.timers import Timers
 from swingsim._systems.system import Equations, System
 
 
@@ -22,6 +23,7 @@ class Stage:
     systems: tuple[System, ...]
     conditions: tuple[Condition, ...] = ()
     kick: Floats | None = None  # added to the state at the start
+    timers: Timers | None = None  # of the relays, which may end the stage early
 
     @property
     def system(self) -> System:

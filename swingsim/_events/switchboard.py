@@ -1,7 +1,8 @@
 """What events do to a network. A grid has a switchboard of its own, which knows its buses and branches."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +23,8 @@ from swingsim._events.events import (
     VoltageStep,
     faulted_end,
 )
+from swingsim._events.relay import Relay, Relays
+from swingsim._events.triggers import Protection
 from swingsim._network.network import Network, groups_of, part_of, topology_of
 from swingsim._network.parameters import Parameters
 from swingsim._systems.system import System
@@ -95,10 +98,13 @@ class Switchboard:
     # What a result must say of the model, and what more it must say after a fault.
     notes: tuple[str, ...] = ()
     fault_notes: tuple[str, ...] = ()
+    # Those that belong to the model, and act in every run.
+    relays: tuple[Relay, ...] = ()
 
     def __init__(self, network: Network) -> None:
         self.network, self.system = network, system_of(network)
         self._recent: dict[Disturbances, Condition] = {}
+        self.relays_by_triggers: dict[tuple[Protection, ...], Relays] = {}
 
     def locate(self, event: Event) -> int:
         """The line, bus or node that an event acts on. Raises `InputError` where it cannot act."""
@@ -123,7 +129,8 @@ class Switchboard:
     def condition(self, disturbances: Disturbances) -> Condition:
         """The last few are remembered, since a study of many faults keeps returning to the same ones."""
         recent = self._recent.copy()
-        condition = recent.pop(disturbances, None) or self._condition(disturbances)
+        faulted = bool(disturbances.faults or disturbances.inner_faults)
+        condition = recent.pop(disturbances, None) or replace(self._condition(disturbances), faulted=faulted)
         self._recent = dict([*recent.items(), (disturbances, condition)][-4:])
         return condition
 
@@ -139,7 +146,7 @@ class Switchboard:
 
     def cell_angles(self, state: Floats, condition: Condition | None = None) -> Floats:
         """The angles whose winding says something of a state, by default in the intact network."""
-        return state[self.system.layout.theta]
+        return state[self.system.layout.theta] - self.system.shift
 
     def loop_wiring(self, condition: Condition) -> tuple[Network, Bools] | None:
         """The network whose nodes have those angles, and its lines that close loops. None if there is no such."""
@@ -159,6 +166,26 @@ class Switchboard:
     def branches(self) -> list[tuple[str, str, str]]:
         """The ends and the circuit of everything that can trip."""
         return [(*ends, circuit) for ends, circuit in zip(self.network.lines, self.network.circuit, strict=True)]
+
+    def line_names(self) -> list[tuple[str, str, str | None]]:
+        """The `branches`, of which only those that have a parallel one name their circuit."""
+        branches = self.branches()
+        count = Counter(frozenset(branch[:2]) for branch in branches)
+        return [(start, end, own if count[frozenset((start, end))] > 1 else None) for start, end, own in branches]
+
+    def ratings(self) -> Floats:
+        """The limit of each of the `branches`: on its current in a grid, and else on its flow."""
+        return np.maximum(np.abs(self.network.coupling), np.abs(self.network.coupling_back))
+
+    def loads(self) -> dict[str, complex]:
+        """What each bus with load draws at the start: in MVA on a grid, and else in per unit."""
+        network = self.network
+        return {network.nodes[k]: -network.power[k] for k in np.flatnonzero((network.power < 0) & ~network.fixed)}
+
+    def generators(self) -> list[str]:
+        """Those that can trip."""
+        among = self.network.power > 0 if self.machines is None else self.machines
+        return [self.network.nodes[node] for node in np.flatnonzero(among & ~self.network.fixed)]
 
     def labels(self) -> dict[str, tuple[str, list[str], str]]:
         """The dimension, the names and the meaning of what the meters of a grid read, beyond nodes and lines."""
@@ -200,15 +227,16 @@ class Switchboard:
         keeps_inertia = (network.damping == 0) | bool(groups_of(network))
         island = topology.parts(network.fixed, closed) if disturbances.opened else np.zeros(size, np.int64)
         power = running * (network.power + (change := by_place(disturbances.power, size).real))
-        load, supplied = np.maximum(-power, 0) * ~network.fixed, np.isin(island, island[(power > 0) | network.fixed])
+        before, load = np.maximum([-network.power, -power], 0) * ~network.fixed
+        supplied = np.isin(island, island[(power > 0) | network.fixed])
         # A network that never had a generator, such as oscillators that all turn backwards, has no load to lose.
         supplied |= not (network.fixed | (network.power > 0)).any()
         return Condition(
             closed=closed,
             in_service=np.ones(size, bool),
             island=island,
-            load_lost=float(load[~supplied].sum()),
-            load_served=float(load[supplied].sum()),
+            load_lost=np.maximum(before, load) - load * supplied,
+            load_served=load * supplied,
             change=NetworkChange(
                 coupling_factor=np.tile(closed & sound[topology.start] & sound[topology.end], 2).astype(float),
                 power_factor=running.astype(float),

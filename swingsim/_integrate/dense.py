@@ -33,15 +33,18 @@ def dense_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterat
         while len(states) < length and solver.status == "running":
             with np.errstate(all="ignore"):
                 if solver.step():
-                    raise SolverError(
-                        f"the explicit solver gave up at time {solver.t:g}: its step shrank to nothing. Try the "
-                        f"implicit method or looser tolerances, and check {stage.system.suspects}."
-                    )
+                    break
             inner = solver.dense_output()(solver.t_old + _INNER * solver.step_size)
             states.append(np.vstack([state, inner.T, state := solver.y]))
             times.append(solver.t)
-        yield Steps(stage, np.array(times), np.array(states))
+        if states:
+            yield Steps(stage, np.array(times), np.array(states))
         length = min(8 * length, longest)
+    if solver.status == "failed":
+        raise SolverError(
+            f"the explicit solver gave up at time {solver.t:g}: its step shrank to nothing. Try the implicit method or "
+            f"looser tolerances, and check {stage.system.suspects}."
+        )
 
 
 def _solver(stage: Stage, state: Floats, rtol: float, atol: float) -> DOP853:

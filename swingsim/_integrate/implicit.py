@@ -23,12 +23,17 @@ def implicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Ite
     """
     length = block_length(stage, 32)
     times, states = [stage.start], []
-    for time, points in _single_steps(stage, state, rtol, atol):
-        times.append(time)
-        states.append(points)
-        if len(states) == length or time == stage.end:
+    try:
+        for time, points in _single_steps(stage, state, rtol, atol):
+            times.append(time)
+            states.append(points)
+            if len(states) == length or time == stage.end:
+                yield Steps(stage, np.array(times), np.array(states))
+                times, states = [time], []
+    except SolverError:
+        if states:
             yield Steps(stage, np.array(times), np.array(states))
-            times, states = [time], []
+        raise
 
 
 def _single_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterator[tuple[float, Floats]]:

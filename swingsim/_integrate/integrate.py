@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
 from swingsim._events.stage import Stage
@@ -18,14 +20,29 @@ _PACE_STEPS = 1000
 _MOST_STEPS = 1e10
 
 
+class NoSolutionError(SolverError):
+    """The network has no voltages that satisfy its loads and sources, so that no solver could go on."""
+
+
 def integrate(stages: Iterable[Stage], state: Floats, solver: Solver, noise: Noise | None = None) -> Iterator[Steps]:
-    """Blocks of steps through all stages, from `state`. They are computed as they are asked for."""
+    """Blocks of steps through all stages, from `state`. They are computed as they are asked for.
+
+    A stage ends where one of its relays fires.
+    """
     for stage in stages:
-        if stage.kick is not None:
-            state = state + stage.kick
-        for steps in _unless_stalled(_stage_steps(stage, state, solver, noise)):
-            yield steps
-        state = steps.final
+        time, state = stage.start, state if stage.kick is None else state + stage.kick
+        try:
+            for steps in _unless_stalled(_stage_steps(stage, state, solver, noise)):
+                fired = _first_firing(steps)
+                if fired is None or fired > steps.times[0]:
+                    yield (steps := steps if fired is None else steps.until(fired))
+                    time, state = steps.times[-1], steps.final
+                if fired is not None:
+                    break
+        except SolverError:
+            if cause := stage.system.failure(state):
+                raise NoSolutionError(f"at time {time:g} {cause}.") from None
+            raise
 
 
 def method_for(stage: Stage, solver: Solver) -> str:
@@ -35,6 +52,18 @@ def method_for(stage: Stage, solver: Solver) -> str:
     # The factors of a dense Jacobian cost about as much as one explicit step for every few nodes.
     affordable = system.dense and span * system.scales.fastest_rate < 150 * system.layout.nodes
     return "implicit" if not affordable and system.scales.is_stiff(span) else "explicit"
+
+
+def _first_firing(steps: Steps) -> float | None:
+    """The ends of the steps show which relays are near their limits. Only those cost a closer look."""
+    if (timers := steps.stage.timers) is None:
+        return None
+    near = timers.near(timers.relays.excess(steps.quantities().read, len(steps.times)))
+    if not len(near):
+        return None
+    time = np.unique(steps.samples.time)
+    excess = timers.relays.excess(steps.quantities(time).read, len(time))
+    return timers.advance(time, excess[:, near], near, smooth=steps.states.shape[1] > 2)
 
 
 def _unless_stalled(blocks: Iterator[Steps]) -> Iterator[Steps]:

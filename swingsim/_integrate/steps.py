@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._events.stage import Stage
+from swingsim._integrate.quantities import Part, Quantities
 
 # Five values fix a quartic, which is the dense output of both adaptive solvers.
 FRACTIONS = np.linspace(0.0, 1.0, 5)
@@ -37,7 +38,6 @@ class Steps:
     def __init__(self, stage: Stage, times: Floats, states: Floats) -> None:
         self.stage, self.times, self.states = stage, times, states
         self._layout, self._points = stage.system.layout, states.shape[1]
-        self._to_powers = np.linalg.inv(np.vander(np.linspace(0, 1, self._points), increasing=True))
 
     @property
     def final(self) -> Floats:
@@ -49,27 +49,39 @@ class Steps:
 
     def at(self, time: Floats) -> Samples:
         """The angles and the frequency of every node at increasing times within the block."""
-        step = np.clip(np.searchsorted(self.times, time, side="right") - 1, 0, len(self.states) - 1)
-        width = np.diff(self.times)[step]
-        powers = np.vander(np.clip((time - self.times[step]) / width, 0, 1), self._points, increasing=True)
-        shares, angles, states = (powers @ self._to_powers)[:, 1:], self._layout.theta, self.states
-
-        # With `self` in here, the cached samples would close a circle that keeps old blocks in memory.
-        def entries(part: slice) -> Floats:
-            return states[step, 0, part] + _weighted_rises(states[:, :, part], shares, step)
-
-        theta, momentum = entries(angles), self.stage.system.has_frequency
+        # With `self` in these, the cached samples would close a circle that keeps old blocks in memory.
+        entries = partial(_entries, self.times, self.states, time)
+        theta, momentum = entries(self._layout.theta), self.stage.system.has_frequency
         frequency = entries(self._layout.frequency) if momentum.any() else theta
         if momentum.all():
             return Samples(time, theta, frequency, entries)
-        if self._points == 2:
-            # Under noise a node without inertia has no frequency, only a drift.
-            slope = self.stage.rates(time, entries(slice(None)))[:, angles]
-        else:
-            # The equations would multiply the error of a stiff node's angle by its rate. The polynomial does not.
-            weights = (powers[:, :-1] * np.arange(1, self._points)) @ self._to_powers[1:] / width[:, None]
-            slope = _weighted_rises(states[:, :, angles], weights[:, 1:], step)
+        slope = _rates(self.stage, self.times, self.states, time, self._layout.theta)
         return Samples(time, theta, np.where(momentum, frequency, slope) if momentum.any() else slope, entries)
+
+    def entries(self, time: Floats, part: slice = slice(None)) -> Floats:
+        """A part of the state at increasing times within the block."""
+        return _entries(self.times, self.states, time, part)
+
+    def quantities(self, time: Floats | None = None) -> Quantities:
+        """Those at increasing times within the block. By default they are at the ends of the steps, and are kept."""
+        if time is None:
+            return self._at_ends
+        return self._quantities(time, partial(_entries, self.times, self.states, time))
+
+    @cached_property
+    def _at_ends(self) -> Quantities:
+        states = self.states
+        return self._quantities(self.times, lambda part: np.vstack([states[:, 0, part], states[-1, -1, part]]))
+
+    def _quantities(self, time: Floats, entries: Callable[[Part], Floats]) -> Quantities:
+        return Quantities(self.stage, time, entries, partial(_rates, self.stage, self.times, self.states, time))
+
+    def until(self, time: float) -> "Steps":
+        """The block up to a time after its first."""
+        count = int(np.searchsorted(self.times, time))
+        states, last = self.states[:count].copy(), np.linspace(self.times[count - 1], time, self._points)
+        states[-1] = self.entries(last)
+        return Steps(self.stage, np.append(self.times[:count], time), states)
 
     @cached_property
     def samples(self) -> Samples:
@@ -91,6 +103,35 @@ class Steps:
         near = self.between(best - 1, best + 1)
         closer = measure(near)
         return max((float(values[best]), float(self.samples.time[best])), (closer.max(), near.time[closer.argmax()]))
+
+
+@cache
+def _to_powers(points: int) -> Floats:
+    """From the values at evenly spaced points of a step to the coefficients of their polynomial."""
+    return np.linalg.inv(np.vander(np.linspace(0, 1, points), increasing=True))
+
+
+def _placed(times: Floats, time: Floats, points: int) -> tuple[Ints, Floats, Floats]:
+    """The step that each time lies in, its width, and the powers of the share of it that has passed."""
+    step = np.clip(np.searchsorted(times, time, side="right") - 1, 0, len(times) - 2)
+    width = np.diff(times)[step]
+    return step, width, np.vander(np.clip((time - times[step]) / width, 0, 1), points, increasing=True)
+
+
+def _entries(times: Floats, states: Floats, time: Floats, part: Part) -> Floats:
+    step, _, powers = _placed(times, time, states.shape[1])
+    shares = (powers @ _to_powers(states.shape[1]))[:, 1:]
+    return states[:, 0, part][step] + _weighted_rises(states[:, :, part], shares, step)
+
+
+def _rates(stage: Stage, times: Floats, states: Floats, time: Floats, part: Part) -> Floats:
+    if (points := states.shape[1]) == 2:
+        # Under noise a node without inertia has no frequency, only a drift.
+        return stage.rates(time, _entries(times, states, time, slice(None)))[:, part]
+    # The equations would multiply the error of a stiff node's angle by its rate. The polynomial does not.
+    step, width, powers = _placed(times, time, points)
+    weights = (powers[:, :-1] * np.arange(1, points)) @ _to_powers(points)[1:] / width[:, None]
+    return _weighted_rises(states[:, :, part], weights[:, 1:], step)
 
 
 def _weighted_rises(states: Floats, weights: Floats, step: Ints) -> Floats:

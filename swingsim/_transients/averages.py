@@ -7,6 +7,9 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError
 from swingsim._integrate.steps import Steps
 
+# In a piece of a step the nodes turn against their mean by no more than this on average, in radians.
+_WIDEST_PIECE = 0.4
+
 
 def order_parameter(theta: Floats) -> Floats:
     """r = |mean of exp(iθ)| for angles (..., node). NaN where there are no nodes."""
@@ -28,7 +31,7 @@ def locked_count(frequency: Floats, span: float) -> int:
 
 
 class Averages:
-    """The order parameter and the frequencies, averaged over the solver's steps from the time `start` on.
+    """The order parameter and the frequencies, averaged from the time `start` on.
 
     They are NaN for a run that was cut short before then.
     """
@@ -37,26 +40,26 @@ class Averages:
         self.start = start
         self._span, self._sums, self._turned = 0.0, np.zeros(2), np.zeros(0)
 
-    def see(self, steps: Steps, nodes: Ints | slice = slice(None)) -> None:
+    def update(self, steps: Steps, nodes: Ints | slice = slice(None)) -> None:
         """`nodes` are those that count in the order parameter."""
         if not len(self._turned):
             self._turned = np.zeros(len(steps.final_theta))
         if steps.times[-1] <= self.start:
             return
-        if steps.times[0] < self.start:
-            time = np.append(self.start, steps.samples.time[steps.samples.time > self.start])
-            theta = steps.at(time).theta
-        else:
-            # Each step's ends and its middle, which the solver has at hand.
-            stride = max(1, steps.states.shape[1] // 2)
-            theta = steps.states[:, :-1:stride, steps.stage.system.layout.theta]
-            places = np.arange(theta.shape[0] * theta.shape[1] + 1) / theta.shape[1]
-            time = np.interp(places, np.arange(len(steps.times)), steps.times)
-            theta = np.vstack([*theta, steps.final_theta])
-        order = order_parameter(theta[:, nodes])
-        self._span += time[-1] - time[0]
-        self._sums += np.trapezoid([order, order**2], time)
-        self._turned += theta[-1] - theta[0]
+        system, edges = steps.stage.system, np.unique(np.maximum(steps.times, self.start))
+        theta = steps.entries(edges, system.layout.theta)
+        self._span, self._turned = self._span + edges[-1] - edges[0], self._turned + theta[-1] - theta[0]
+        # One step may hold many turns, so it is cut into pieces for Gauss's rule.
+        moves = np.diff(theta[:, nodes], axis=0)
+        spread = np.abs(moves - moves.sum(axis=1, keepdims=True) / (count := moves.shape[1] or 1)).sum(axis=1) / count
+        pieces = np.append(0, np.cumsum(np.maximum(np.ceil(spread / _WIDEST_PIECE), 1)))
+        points, weights = np.polynomial.legendre.leggauss(min(2, steps.states.shape[1] // 2))
+        for first in range(0, int(pieces[-1]), stride := max(1, 2**18 // theta.shape[1])):
+            bounds = np.interp(np.arange(first, min(first + stride, pieces[-1]) + 1), pieces, edges)
+            halves = np.diff(bounds)[:, None] / 2
+            theta = steps.entries((bounds[:-1, None] + halves * (points + 1)).ravel(), system.layout.theta)
+            order = order_parameter((theta - system.shift)[:, nodes])
+            self._sums += np.array([order, order**2]) @ (halves * weights).ravel()
 
     @property
     def order_parameter(self) -> float:

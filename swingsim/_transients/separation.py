@@ -9,6 +9,7 @@ from swingsim._events.switchboard import Condition, Switchboard
 from swingsim._integrate.steps import Samples, Steps
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, law_of, parameters_of, topology_of
+from swingsim._systems.systems import system_of
 
 # Rotors that rest further apart than this would fail the 180° test at the first small swing.
 WIDEST_REST = np.radians(150)
@@ -94,18 +95,27 @@ def judged_groups(board: Switchboard, condition: Condition) -> list[Ints]:
 
 
 def line_centres(network: Network, theta: Floats) -> Floats:
-    """The angle across each line from which a slip is half a turn away: 0, or π where it repels and rests there."""
+    """The angle across each line from which a slip is half a turn away: 0, or π where it repels and rests there.
+
+    The shift of any transformers between its ends is added.
+    """
     parameters, topology = parameters_of(network), topology_of(network)
-    frustration = parameters.frustration if np.ptp(parameters.frustration) else parameters.frustration[:1]
+    shift = np.broadcast_to(system_of(network).shift, theta.shape)
+    frustration, theta = (
+        parameters.frustration - (across := shift[topology.source] - shift[topology.target]),
+        theta - shift,
+    )
+    frustration = frustration if np.ptp(frustration) else frustration[:1]
     firmer = parameters.coupling * (law_of(network).slope(np.pi, frustration) - law_of(network).slope(0.0, frustration))
     centre, repels = np.zeros(len(topology.start)), np.flatnonzero(np.add(*firmer.reshape(2, -1)) > 0)
     centre[repels] = np.pi * (np.abs(wrap(theta[topology.start[repels]] - theta[topology.end[repels]])) > np.pi / 2)
-    return centre
+    return centre + across[: len(centre)]
 
 
 def rest_is_wide(board: Switchboard) -> bool:
-    rest = board.system.rest
-    return board.machines is not None and rest is not None and bool(np.ptp(rest[board.machines]) > WIDEST_REST)
+    if board.machines is None or board.system.rest is None:
+        return False
+    return bool(np.ptp((board.system.rest - board.system.shift)[board.machines]) > WIDEST_REST)
 
 
 class _Lines:
@@ -153,8 +163,9 @@ class _Rotors:
     def __init__(self, board: Switchboard, start: Floats | None) -> None:
         assert board.system.rest is not None
         self._board, self._rest = board, board.system.rest if start is None else start
-        self._wide = start is not None or rest_is_wide(board)
-        self._zero = self._rest.copy() if self._wide else np.zeros_like(self._rest)
+        wide = start is not None or rest_is_wide(board)
+        self._origin = self._rest if wide else np.zeros_like(self._rest) + board.system.shift
+        self._zero = self._origin.copy()
         self._groups: list[Ints] = []
         self._former = np.arange(len(self._rest))
 
@@ -164,7 +175,7 @@ class _Rotors:
         for group in self._groups:
             _, part, sizes = np.unique(self._former[group], return_inverse=True, return_counts=True)
             if len(sizes) > 1:
-                turns = np.rint((self._zero - self._rest * self._wide) / TURN)
+                turns = np.rint((self._zero - self._origin) / TURN)
                 moved = np.bincount(part, (theta - self._rest - TURN * turns)[group]) / sizes
                 centre = np.angle(np.sum(sizes * np.exp(1j * moved)))
                 self._zero[group] += TURN * np.rint((moved - centre) / TURN)[part]

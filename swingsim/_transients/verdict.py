@@ -5,17 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
+from swingsim._base.errors import SolverError
 from swingsim._equilibria.locked import polish
 from swingsim._events.switchboard import Condition, Disturbances, Switchboard
+from swingsim._integrate.integrate import NoSolutionError
+from swingsim._integrate.quantities import bulk_angle, bulk_weights
 from swingsim._integrate.steps import Steps
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, parameters_of, topology_of
 from swingsim._systems.linear import factorize, sparse_laplacian
 from swingsim._systems.lines import outflow
 from swingsim._transients.separation import Separation, judged_groups
+from swingsim._transients.voltages import Voltages
 
 IN_STEP, OTHER_CELL, LOST, SPLIT, UNDECIDED = "in-step", "other-cell", "lost-synchronism", "split", "undecided"
-BLACKOUT, UNSTABLE_AT_REST = "blackout", "unstable-at-rest"
+BLACKOUT, COLLAPSE, UNSTABLE_AT_REST = "blackout", "voltage-collapse", "unstable-at-rest"
 
 # About how many seconds may go into following a run beyond its end.
 _BUDGET = 0.5
@@ -26,6 +30,69 @@ _SLIPPING = TURN
 class Verdict(NamedTuple):
     name: str
     out_of_step: Bools
+
+
+class Judge:
+    """Follows one run from `state` to its verdict. The options are those of `Separation`.
+
+    The winding cell at the end is compared with that of the `cell_angles` in `cell`, by default those of `state`.
+    """
+
+    def __init__(
+        self,
+        board: Switchboard,
+        state: Floats,
+        cell: Floats | None = None,
+        *,
+        until_slip: bool = False,
+        from_start: bool = False,
+    ) -> None:
+        self._state, self._cell, self._theta = state, cell, state[board.system.layout.theta]
+        self.separation = Separation(board, self._theta, until_slip=until_slip, from_start=from_start)
+        self.last: Steps | None = None
+        self._voltages = Voltages(board) if board.system.reduced and board.system.buses else None
+        self._warnings: dict[str, None] = {}
+        self._ended = False
+
+    def update(self, steps: Steps) -> None:
+        self.last = steps
+        self.separation.see(steps)
+        self._warnings |= dict.fromkeys(steps.stage.conditions[-1].warnings)
+        if self._voltages is not None:
+            self._voltages.update(steps)
+
+    def end(self, error: SolverError) -> None:
+        """Take the error with which the solver gave up. It is raised again unless the run has a verdict by then."""
+        collapsed = isinstance(error, NoSolutionError) or (self._voltages is not None and self._voltages.collapsed)
+        if self.last is None or not (collapsed or self.separation.pole_slip):
+            raise error
+        self._ended, cause = True, str(error).split(". ")[0].rstrip(".")
+        self._warnings = {f"The run ends before t_end, since {cause}.": None} | self._warnings
+
+    def verdict(self) -> Verdict:
+        assert self.last is not None
+        board, condition = self.separation.board, self.last.stage.conditions[-1]
+        nobody, slipped = np.zeros(len(self._theta), bool), self.separation.pole_slip is not None
+        if self._ended and slipped:
+            advance = self.last.final_theta - self._theta
+            return Verdict(LOST, _out_of_step(self.separation, advance, judged_groups(board, condition)))
+        if not slipped and board.machines is not None and all_load_is_lost(condition.load_lost, condition.load_served):
+            return Verdict(BLACKOUT, nobody)
+        if self._ended:
+            return Verdict(COLLAPSE, nobody)
+        cell = board.cell_angles(self._state) if self._cell is None else self._cell
+        verdict = judge(self.separation, self._theta, self.last, cell)
+        collapsed = self._voltages is not None and self._voltages.collapsed
+        return Verdict(COLLAPSE, nobody) if collapsed and verdict.name in (IN_STEP, SPLIT, UNDECIDED) else verdict
+
+    def warnings(self) -> list[str]:
+        """Why the run ended early, what its events did that needs a word, and what is wrong with its voltages."""
+        slipped = self.separation.pole_slip is not None
+        return [*self._warnings, *(self._voltages.warnings(slipped=slipped) if self._voltages else ())]
+
+
+def all_load_is_lost(lost: Floats | float, served: Floats | float) -> bool:
+    return bool(np.sum(served) < 1e-9 * np.sum(lost))
 
 
 def judge(separation: Separation, first: Floats, last: Steps, cell: Floats) -> Verdict:
@@ -61,22 +128,15 @@ def parted_nodes(separation: Separation) -> Bools:
         _, angles, island = separation.pole_slip
         order = island[np.argsort(angles[island])]
         sides = np.split(order, [np.diff(angles[order]).argmax() + 1])
-        parted[min(sides, key=lambda side: _weights(network)[side].sum())] = True
+        parted[min(sides, key=lambda side: bulk_weights(network)[side].sum())] = True
     return parted
-
-
-def _weights(network: Network) -> Floats:
-    """What makes a group of nodes the bulk: a fixed node, or else inertia, or else damping."""
-    weights = network.inertia if network.inertia.any() else network.damping
-    return np.where(network.fixed, 1e6 * weights.sum(), weights + 1e-9 * weights.max())
 
 
 def _out_of_step(separation: Separation, advance: Floats, groups: list[Ints]) -> Bools:
     """The nodes that ended over half a turn from the bulk of their island. If none did, those that broke away."""
-    away, weights = np.zeros(len(advance), bool), _weights(separation.board.network)
+    away = np.zeros(len(advance), bool)
     for group in groups:
-        bulk = np.quantile(advance[group], 0.5, weights=weights[group], method="inverted_cdf")
-        away[group] = np.abs(advance[group] - bulk) > np.pi
+        away[group] = np.abs(advance[group] - bulk_angle(separation.board.network, advance, group)) > np.pi
     return away if away.any() else parted_nodes(separation)
 
 

@@ -133,8 +133,8 @@ def _run(
     system = system.under(system.parameters._replace(coupling=strength * unit * system.parameters.coupling))
     try:
         for steps in integrate([Stage(0.0, end, (system,))], state, solver):
-            whole.see(steps)
-            late.see(steps)
+            whole.update(steps)
+            late.update(steps)
     except SolverError as error:
         raise SolverError(f"at a coupling of {strength:g}: {error}") from None
     state = steps.final.copy()

@@ -15,12 +15,13 @@ from swingsim._integrate.solver import Solver, tolerances
 from swingsim._integrate.steps import Steps
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._results.start_stability import StartStability
+from swingsim._studies.transient.sequence import event_variables, relay_warnings
 from swingsim._studies.transient.start import Start
 from swingsim._transients.averages import Averages
 from swingsim._transients.crossings import MAX_SWITCHES, Crossings
 from swingsim._transients.frequencies import Frequencies
-from swingsim._transients.separation import Separation, judged_groups, rest_is_wide
-from swingsim._transients.verdict import from_unstable_start, judge, winds_against_rest
+from swingsim._transients.separation import judged_groups, rest_is_wide
+from swingsim._transients.verdict import Judge, from_unstable_start, winds_against_rest
 from swingsim._transients.wells import WellCrossings
 
 _STARTS_LOOPED = (
@@ -34,15 +35,16 @@ class Evidence:
         self, schedule: Schedule, start: Start, solver: Solver, average_from: float, *, noisy: bool, line_outputs: bool
     ) -> None:
         board = schedule.board
-        self._theta = theta = start.state[board.system.layout.theta]
+        theta = start.state[board.system.layout.theta]
         self._schedule, self._noisy = schedule, noisy
-        self._cell = board.cell_angles(start.state) if start.cell is None else start.cell
+        cell = board.cell_angles(start.state) if start.cell is None else start.cell
         # A loop flow spreads the rotors over a whole turn, which is no slip where the run begins with it.
-        looped = winds_against_rest(board, self._cell) and (
+        looped = winds_against_rest(board, cell) and (
             start.continues or locked_state(board.system, start.state).residual < 1e-6
         )
         until_slip = has_too_many_lines(board) and not line_outputs
-        self._separation = Separation(board, theta, until_slip=until_slip, from_start=looped)
+        self.judge = Judge(board, start.state, cell, until_slip=until_slip, from_start=looped)
+        self._separation = self.judge.separation
         self._crossings = (
             (WellCrossings if noisy else Crossings)(board.network, start.time, theta) if line_outputs else None
         )
@@ -53,17 +55,16 @@ class Evidence:
             StartStability.of(board.network, start.state, schedule.end - start.time) if start.steady else None
         )
         self._islands = 1
-        self._last: Steps | None = None
 
     def see(self, steps: Steps) -> None:
-        if self._last is None or steps.stage is not self._last.stage:
+        if self.judge.last is None or steps.stage is not self.judge.last.stage:
             self._see_stage(steps)
-        for watcher in (self._separation, self._crossings, self._frequencies):
+        self.judge.update(steps)
+        for watcher in (self._crossings, self._frequencies):
             if watcher is not None:
                 watcher.see(steps)
         judged = judged_groups(self._schedule.board, steps.stage.conditions[0])
-        self._averages.see(steps, np.concatenate([np.empty(0, int), *judged]))
-        self._last = steps
+        self._averages.update(steps, np.concatenate([np.empty(0, int), *judged]))
 
     def warnings(self) -> list[str]:
         cut_short = self._crossings is not None and self._crossings.cut_short
@@ -72,18 +73,20 @@ class Evidence:
             *(self._stability.warnings() if self._stability else ()),
             *too_late(self._schedule),
             *_uncleared(self._schedule) * (self._separation.pole_slip is None),
+            *self.judge.warnings(),
             *self._warnings,
+            *relay_warnings(self._schedule),
             *model_warnings(self._schedule.board, self._schedule.events),
             *cut,
         ]
 
     def variables(self) -> dict[str, xr.Variable]:
-        assert self._last is not None
+        assert self.judge.last is not None
         units, separation, frequencies = units_of(self._schedule.board.network), self._separation, self._frequencies
-        verdict = judge(separation, self._theta, self._last, self._cell)
+        verdict = self.judge.verdict()
         name = from_unstable_start(verdict.name) if self._stability and self._stability.decisive else verdict.name
-        condition = self._last.stage.conditions[-1]
-        events, averages = self._schedule.events, self._averages
+        condition = self.judge.last.stage.conditions[-1]
+        averages = self._averages
         parted = np.nan if separation.pole_slip is None else separation.pole_slip.time
         # White noise leaves the frequency with no rate of change.
         rocof = np.nan if self._noisy else frequencies.rocof
@@ -104,10 +107,9 @@ class Evidence:
             "settling_time": variable((), frequencies.settling_time, "time at which the swings died down", units.time),
             "island": variable("node", condition.island, "connected part that the node ends in"),
             "in_service": variable("node", condition.in_service, "whether the node is energized at the end"),
-            "event_kind": text_variable("event", [event.kind for event in events], "kind of event"),
-            "event_text": text_variable("event", [str(event) for event in events], "the event in words"),
-            "event_time": variable("event", np.array([e.time for e in events]), "start of the event", units.time),
-            "event_end": variable("event", np.array([end_of(e) for e in events]), "end of the event", units.time),
+            "load_lost": variable((), np.sum(condition.load_lost), "load that was shed or cut off", "p.u."),
+            "load_served": variable((), np.sum(condition.load_served), "load that has supply at the end", "p.u."),
+            **event_variables(self._schedule, self.judge.last.times[-1], lines=self._crossings is not None),
             **self._line_variables(condition.closed, units.time),
         }
 
@@ -126,7 +128,6 @@ class Evidence:
 
     def _see_stage(self, steps: Steps) -> None:
         board, condition = self._schedule.board, steps.stage.conditions[-1]
-        self._warnings |= dict.fromkeys(condition.warnings)
         groups = judged_groups(board, condition)
         if len(groups) > self._islands:
             smaller = sorted(groups, key=len)[:-1]

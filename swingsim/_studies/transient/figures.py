@@ -25,6 +25,7 @@ from swingsim._results.drawing.style import (
 )
 from swingsim._results.drawing.sweep_curves import draw_sweep
 from swingsim._results.text.measures import Measures, judged_nodes
+from swingsim._studies.transient.cascade_figure import cascade_map
 from swingsim._studies.transient.grid_figures import machine_curves, voltage_curves
 from swingsim._studies.transient.summary import headline_of
 from swingsim._studies.transient.time_axis import finish_time_axis, thinned, while_running
@@ -150,5 +151,11 @@ def _switched(result: xr.Dataset, cycle: int) -> tuple[Floats, Floats]:
     )
 
 
-VIEWS = {"flows": flow_curves, "voltages": voltage_curves, "machines": machine_curves, "order-parameter": order_curve}
+VIEWS = {
+    "flows": flow_curves,
+    "voltages": voltage_curves,
+    "machines": machine_curves,
+    "order-parameter": order_curve,
+    "cascade": cascade_map,
+}
 SWEEP_VIEWS = {"order-parameter": order_sweep}

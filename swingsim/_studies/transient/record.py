@@ -61,6 +61,17 @@ def output_times(start: float, end: float, dt: float | None, row_bytes: int, *, 
     return np.concatenate([[start], inner, [end]])
 
 
+def thinning(times: Floats, row_bytes: int, line_outputs: bool) -> list[str]:
+    """A warning where the default `output_times` are far fewer than a thousand."""
+    if len(times) >= 500:
+        return []
+    remedy = "Set line_outputs to false to leave out flows and winding numbers, or give" if line_outputs else "Give"
+    return [
+        f"Each output time takes {size_text(row_bytes)}, so there are only {len(times)}, at dt = "
+        f"{times[1] - times[0]:g}. Swings between them do not show in the curves. {remedy} a smaller dt."
+    ]
+
+
 def row_bytes(network: Network, branches: int, *, line_outputs: bool = True) -> int:
     """About the size of the result at one time."""
     on_lines = 2 * len(network.coupling) + len(basis_of(network)) if line_outputs else 0
@@ -79,7 +90,9 @@ class Recorder:
         line_outputs: bool,
     ) -> None:
         self._schedule, self._times, self._sink, self._line_outputs = schedule, times, sink, line_outputs
-        self._stride = max(1, _BUFFER_BYTES // size // 8)
+        # The meters of a grid read its lines, whether those are kept or not.
+        lines = len(schedule.board.network.coupling) * (schedule.board.machines is not None)
+        self._stride = max(1, _BUFFER_BYTES // max(size, 16 * lines) // 8)
         self._rows = len(times) if sink is None else min(len(times), 8 * self._stride)
         self._buffers: dict[str, np.ndarray] = {}
         self._first = self._next = 0
@@ -96,9 +109,11 @@ class Recorder:
                 self._sink(xr.Dataset(self.variables()))
                 self._first = self._next
 
-    def end_at(self, time: float) -> None:
-        """Make `time` the last output time. No steps that reach it may have been seen."""
-        self._times = np.append(self._times[self._times < time], time)
+    def end_with(self, steps: Steps) -> None:
+        """Close a run that ends early, with the last steps that were seen."""
+        if self._next < len(self._times):
+            self._times = np.append(self._times[: self._next], steps.times[-1])
+            self.see(steps)
 
     def variables(self) -> dict[str, xr.Variable]:
         """What has been recorded and not handed over."""
@@ -139,5 +154,5 @@ class Recorder:
         if (loops := bus_loops(board)) is not None and (conducting := stage.conditions[0].conducting) is not None:
             values["bus_winding"] = loops.winding(values.pop("phasors"), conducting)
         judged = np.concatenate([np.empty(0, int), *judged_groups(board, stage.conditions[0])])
-        values["order_parameter"] = order_parameter(theta[:, judged])
+        values["order_parameter"] = order_parameter((theta - board.system.shift)[:, judged])
         return values

@@ -10,32 +10,29 @@ import pandas as pd
 import xarray as xr
 
 from swingsim._base.arguments import integer, number
-from swingsim._base.arrays import Floats
-from swingsim._base.errors import InputError
-from swingsim._base.limits import require_at_most
+from swingsim._base.errors import InputError, SolverError
 from swingsim._base.progress import progress
 from swingsim._events.events import Event, Name
 from swingsim._events.records import event_record, require_events
 from swingsim._events.schedule import Schedule, resolution
 from swingsim._events.switchboard import Switchboard
+from swingsim._events.triggers import Protection
 from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._integrate.integrate import integrate
-from swingsim._integrate.noisy import Noise
-from swingsim._integrate.solver import Solver, require_solver, tolerances
+from swingsim._integrate.solver import Solver, require_solver
+from swingsim._integrate.steps import Steps
 from swingsim._network.network import Network, require_network, topology_of
-from swingsim._network.values import NodeValues, per_node
+from swingsim._network.values import per_node
 from swingsim._results.dataset.loops import cycle_variables
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable
+from swingsim._studies.noise import Strength, forcing_of, noise_settings, path_noise
 from swingsim._studies.options import File, Winding
 from swingsim._studies.transient.evidence import Evidence, has_too_many_lines
-from swingsim._studies.transient.record import Recorder, output_times, row_bytes
+from swingsim._studies.transient.record import Recorder, output_times, row_bytes, thinning
 from swingsim._studies.transient.start import Start, starting_point
 from swingsim._transients.averages import averaging_start
 from swingsim._transients.fast_slip import FastSlip
-
-_NOISE_TOLERANCE = 1e-3
-_MAX_NOISY_STEPS = 10**9
 
 
 def simulate(
@@ -51,8 +48,11 @@ def simulate(
     | pd.DataFrame
     | np.ndarray
     | None = None,
-    events: Iterable[Event] = (),
+    events: Iterable[Event | Protection] = (),
     noise: float | Sequence[float] | Mapping[Name, float] | np.ndarray = 0.0,
+    load_noise: Strength = 0.0,
+    plant_noise: Strength = 0.0,
+    correlation_time: float | None = None,
     seed: int = 0,
     average_from: float | None = None,
     line_outputs: bool | None = None,
@@ -72,8 +72,11 @@ def simulate(
             ``{"winding": [...]}`` for the steady state of that cell; ``{"theta": ..., "frequency": ..., "time": ...}``,
             with any states of a node model; a table of one state; one state of `steady_states`; or an earlier run or
             its path, which is continued from its last time, with all that its events did.
-        events: Such as `LineTrip` and `BusFault`. The solver stops exactly on each.
-        noise: σ, the strength of white noise on the injections: one number, or one for each node.
+        events: Such as `LineTrip` and `BusFault`. The solver stops exactly on each. Triggers, such as
+            `OverloadTrip`, go into the same list.
+        noise: σ, the strength of the noise on the injections: one number, or one for each node.
+        load_noise, plant_noise: On a grid, σ in MW at each load or machine: one number, or a mapping by name.
+        correlation_time: With it the noise is coloured, and σ is its standard deviation.
         seed: It fixes random angles. It also fixes the noise, together with `dt` and the tolerance.
         average_from: The time from which ``mean_order_parameter`` and ``mean_frequency`` are averaged. By default the
             middle of the run.
@@ -85,10 +88,10 @@ def simulate(
     Returns:
         ``theta`` and ``frequency`` (time, node), ``winding`` (time, cycle), ``flow`` and ``flow_back`` (time, line),
         and the ``verdict``: ``"in-step"``, ``"other-cell"``, ``"lost-synchronism"``, ``"split"``, ``"blackout"``,
-        ``"unstable-at-rest"`` or ``"undecided"``.
+        ``"voltage-collapse"``, ``"unstable-at-rest"`` or ``"undecided"``.
 
     Raises:
-        SolverError: When the solver gives up. That is never a verdict.
+        SolverError: When the solver gives up before the run has a verdict.
 
     Example:
         >>> net = ss.ring(6).replace(inertia=0.5, power={1: 0.9, 2: -0.9})
@@ -103,25 +106,25 @@ def simulate(
     size = row_bytes(network, 0 if board.has_real_loops else len(board.branches()), line_outputs=line_outputs)
     average_from = averaging_start(average_from, start.time, schedule.end)
     times = output_times(start.time, schedule.end, dt, size, in_memory=store is None)
-    forcing = _noise(schedule, times, solver, noise, integer("seed", seed))
+    left_out += thinning(times, size, line_outputs) * (dt is None)
+    forcing = forcing_of(board, start.state, noise, load_noise, plant_noise, correlation_time)
+    noisy = None if forcing is None else path_noise(forcing, schedule, times, solver, integer("seed", seed))
     settings = {"t_end": schedule.end, "dt": dt, "initial": start.setting, "solver": asdict(solver)}
-    settings |= {"events": [event_record(event) for event in schedule.events], "seed": seed}
+    settings |= {"events": [event_record(event) for event in (*schedule.events, *schedule.triggers)], "seed": seed}
     settings |= {"average_from": average_from, "line_outputs": line_outputs}
-    settings["noise"] = 0.0 if forcing is None else forcing.strength
+    settings["noise"] = 0.0 if forcing is None else per_node("noise", noise, topology_of(network).index, 0.0)
+    settings |= noise_settings(load_noise, plant_noise, correlation_time)
 
     def run(sink: Callable[[xr.Dataset], None] | None) -> xr.Dataset:
         recorder = Recorder(schedule, times, size, sink, line_outputs)
         evidence = Evidence(schedule, start, solver, average_from, noisy=forcing is not None, line_outputs=line_outputs)
-        fast_slip = FastSlip(solver)
-        with progress("Simulating", schedule.end - start.time) as advance:
-            for steps in integrate(schedule.stages(), start.state, solver, forcing):
-                if cut_short := fast_slip.see(steps):
-                    recorder.end_at(steps.times[-1])
-                recorder.see(steps)
-                evidence.see(steps)
-                advance(steps.times[-1] - steps.times[0])
-                if cut_short:
-                    break
+        cut_short = _follow(
+            integrate(schedule.stages(), start.state, solver, noisy),
+            recorder,
+            evidence,
+            solver,
+            schedule.end - start.time,
+        )
         labels = {name: text_variable(*label) for name, label in board.labels().items()} | cycle_variables(board)
         variables, warnings = recorder.variables() | evidence.variables() | labels, cut_short + evidence.warnings()
         warnings += [*start.warnings, *left_out]
@@ -130,16 +133,34 @@ def simulate(
     return run(None) if store is None else _streamed(run, store)
 
 
+def _follow(blocks: Iterable[Steps], recorder: Recorder, evidence: Evidence, solver: Solver, span: float) -> list[str]:
+    """Take in a run as far as it goes. Gives a warning if a fast slip cut it short."""
+    fast_slip, cut_short = FastSlip(solver), []
+    with progress("Simulating", span) as advance:
+        try:
+            for steps in blocks:
+                recorder.see(steps)
+                evidence.see(steps)
+                advance(steps.times[-1] - steps.times[0])
+                if cut_short := fast_slip.see(steps):
+                    break
+        except SolverError as error:
+            evidence.judge.end(error)
+    recorder.end_with(steps)
+    return cut_short
+
+
 def schedule_from(board: Switchboard, start: Start, events: object, t_end: float) -> Schedule:
     """The events of a run that begins at `start`. One that an earlier run had already is not repeated."""
     end = number("t_end", t_end, above=0)
     if end - start.time <= resolution(end):
         raise InputError(f"t_end must be later than {start.time:g}, where this run starts, not {end:g}.")
-    new = [event for event in require_events(events) if event not in start.events]
+    known = set(start.events)
+    new = [event for event in require_events(events) if event not in known]
     for event in new if start.continues else ():
-        if event.time < start.time - resolution(end):
+        if isinstance(event, Event) and event.time < start.time - resolution(end):
             raise InputError(f"the {event} at time {event.time:g} is before {start.time:g}, where this run starts.")
-    return Schedule(board, [*start.events, *new], start.time, end)
+    return Schedule(board, [*start.events, *new], start.time, end, start.pickups)
 
 
 def _line_outputs(board: Switchboard, asked: object) -> tuple[bool, list[str]]:
@@ -152,24 +173,6 @@ def _line_outputs(board: Switchboard, asked: object) -> tuple[bool, list[str]]:
         f"With {len(board.network.coupling):,} lines, the run leaves out flows, losses, pole slips and winding "
         "numbers. Set line_outputs to true to have them, or to false to silence this warning."
     ]
-
-
-def _noise(schedule: Schedule, times: Floats, solver: Solver, noise: NodeValues, seed: int) -> Noise | None:
-    """Steps under noise have one size: a share of the fastest time scale, such that they land on the output times."""
-    network = schedule.board.network
-    strength = per_node("noise", noise, topology_of(network).index, 0.0)
-    if (strength < 0).any():
-        raise InputError(f"noise must be 0 or more, not {strength.min():g}.")
-    if not strength[~network.fixed].any():
-        return None
-    if solver.method == "implicit":
-        raise InputError('a run with noise takes explicit steps, so leave out method = "implicit".')
-    rate = max(system.scales.fastest_rate for stage in schedule.stages() for system in stage.systems)
-    dt = times[1] - times[0]
-    step = dt / np.ceil(dt * rate / min(tolerances(solver, _NOISE_TOLERANCE)) ** (1 / 3))
-    remedy = f"The fastest node has a time scale of {1 / rate:.2g}. Lower t_end, or give it more damping or inertia."
-    require_at_most((times[-1] - times[0]) / step, _MAX_NOISY_STEPS, "steps under noise", remedy)
-    return Noise(strength, seed, float(times[0]), float(step))
 
 
 def _streamed(run: Callable[[Callable[[xr.Dataset], None]], xr.Dataset], store: str | os.PathLike[str]) -> xr.Dataset:

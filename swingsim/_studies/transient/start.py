@@ -15,6 +15,8 @@ from swingsim._base.errors import InputError, suggestion
 from swingsim._events.events import Event, GeneratorTrip, Kick, LoadEvent
 from swingsim._events.records import require_events
 from swingsim._events.schedule import Schedule, resolution
+from swingsim._events.timers import Pickup
+from swingsim._events.triggers import Protection
 from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.network import Network, topology_of
 from swingsim._network.values import per_node
@@ -22,10 +24,11 @@ from swingsim._results.dataset.attributes import require_result, settings_of
 from swingsim._results.dataset.sweep import one_network
 from swingsim._results.dataset.variables import stored_states
 from swingsim._studies.given_states import admissible
+from swingsim._studies.transient.sequence import past_events, pickups_before
 from swingsim._systems.layout import StateLayout
 from swingsim._systems.systems import system_of
 
-_KEYS = ("winding", "theta", "frequency", "time")
+_KEYS = ("winding", "theta", "frequency", "time", "pickups")
 
 
 class Start(NamedTuple):
@@ -33,12 +36,13 @@ class Start(NamedTuple):
 
     state: Floats
     time: float = 0.0
-    events: tuple[Event, ...] = ()
+    events: tuple[Event | Protection, ...] = ()
     setting: Any = None
     warnings: tuple[str, ...] = ()
     continues: bool = False
     cell: Floats | None = None  # the `cell_angles` of the winding cell that counts as the first
     steady: bool = False  # whether it is an operating point that the study found
+    pickups: tuple[Pickup, ...] = ()  # what the relays remember of an earlier run
 
 
 def starting_point(network: Network, initial: object, seed: int = 0) -> Start:
@@ -118,7 +122,16 @@ def _from_mapping(network: Network, initial: Mapping[str, Any], seed: int) -> St
     if "time" not in initial:
         return start
     time = number("initial time", initial["time"], at_least=0)
-    return start._replace(time=time, setting=start.setting | {"time": time})
+    try:
+        pickups = tuple((int(relay), float(since)) for relay, since in initial.get("pickups", ()))
+    except (TypeError, ValueError):
+        raise InputError("initial pickups must be as the settings of a continued run give them.") from None
+    return _resumed(start, time, pickups)
+
+
+def _resumed(start: Start, time: float, pickups: tuple[Pickup, ...]) -> Start:
+    setting = start.setting | {"time": time} | ({"pickups": pickups} if pickups else {})
+    return start._replace(time=time, setting=setting, pickups=pickups)
 
 
 def _given(network: Network, theta: Floats, frequency: Floats, others: Floats | None = None) -> Start:
@@ -161,7 +174,8 @@ def _continued(network: Network, earlier: xr.Dataset) -> Start:
         raise InputError("initial is part of a sweep whose runs differ in their events, so it cannot be continued.")
     # A stored state is the one after the events of its instant, except at the end, where none take place.
     margin = resolution(settings["t_end"])
-    events = tuple(event for event in require_events(settings["events"]) if event.time < time + margin)
+    given = (e for e in require_events(settings["events"]) if not isinstance(e, Event) or e.time < time + margin)
+    events = [event for event in past_events(earlier) if event.time < time + margin]
     state = np.stack([last["theta"].values, last["frequency"].values])
     for kick in (event for event in events if isinstance(event, Kick) and event.time > time - margin):
         # The new run begins with this kick again.
@@ -177,12 +191,13 @@ def _continued(network: Network, earlier: xr.Dataset) -> Start:
     lasting = [e for e in events if isinstance(e, GeneratorTrip | LoadEvent) and e.time <= float(before["time"])]
     then = system_of(network).layout.join(before["theta"].values, before["frequency"].values, _others(network, before))
     cell = _cell_of(network, then if opened and dims else start.state, lasting, float(before["time"]))
-    return Start(start.state, time, events, start.setting | {"time": time}, warnings, continues=True, cell=cell)
+    start = start._replace(events=tuple(given), warnings=warnings, continues=True, cell=cell)
+    return _resumed(start, time, pickups_before(earlier, time + margin))
 
 
 def _cell_of(network: Network, state: Floats, events: Sequence[Event], time: float) -> Floats:
     """The angles that give a state its winding cell, with all lines closed."""
     board = switchboard_of(network)
     if board.has_real_loops:
-        return state[board.system.layout.theta]
+        return board.cell_angles(state)
     return board.cell_angles(state, next(Schedule(board, events, time, time + 1).stages()).conditions[0])

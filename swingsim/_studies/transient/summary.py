@@ -1,5 +1,6 @@
 """A run in words and tables."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from swingsim._results.drawing.style import winding_text
 from swingsim._results.text.measures import Measures, judged_nodes, named
 from swingsim._results.text.summary import Summary
 from swingsim._transients.averages import locked_count
+from swingsim._transients.verdict import all_load_is_lost
 
 # The share by which the frequency of a grid may depart before its protection acts.
 _PROTECTION = 0.05
@@ -28,7 +30,13 @@ def summarize(result: xr.Dataset) -> Summary:
     if "pole_slips" in result and not ("bus_winding" in result and result["verdict"].item() == "other-cell"):
         tables |= {"pole_slips": _slips(result), "switches": _switches(result, measures)}
     return Summary(
-        finding=" ".join([_finding(result, measures) + _bus_loop_sentence(result), *_cautions(result, measures)]),
+        finding=" ".join(
+            [
+                _finding(result, measures) + _bus_loop_sentence(result),
+                *_consequences(result, measures),
+                *_cautions(result, measures),
+            ]
+        ),
         facts=_facts(result, measures),
         tables={name: table for name, table in tables.items() if len(table)},
         notes=_notes(result, measures),
@@ -48,16 +56,42 @@ def headline_of(result: xr.Dataset, measures: Measures) -> str:
         return "Synchronised, with no winding left"
     if verdict == "other-cell" and not _is_damped(result):
         return "Swings in another winding cell"
+    running = _islands(result)
     if verdict == "split":
-        count = len(np.unique(result["island"].values[judged_nodes(result) & result["in_service"].values]))
-        return f"Split into {counted(count, 'island')}" if count else "Lost every machine"
+        return f"Split into {counted(running, 'island')}" if running else "Lost every machine"
     return {
         "in-step": "Stayed in step",
-        "blackout": "Lost every machine",
+        "blackout": "Lost all its load" if running else "Lost every machine",
+        "voltage-collapse": "Suffered a voltage collapse",
         "unstable-at-rest": "Unstable at rest",
         "other-cell": "Locked into another winding cell",
         "undecided": "Entered another winding cell, and has not locked there",
     }[verdict]
+
+
+def _islands(result: xr.Dataset) -> int:
+    return len(np.unique(result["island"].values[judged_nodes(result) & result["in_service"].values]))
+
+
+def _has_no_load(result: xr.Dataset) -> bool:
+    return "load_lost" in result and all_load_is_lost(result["load_lost"].values, result["load_served"].values)
+
+
+def _consequences(result: xr.Dataset, measures: Measures) -> Iterator[str]:
+    """What the relays did, and what became of the load."""
+    if "event_cause" in result and len(kinds := result["event_kind"].values[result["event_cause"].values != ""]):
+        first = measures.when(result["event_time"].values[result["event_cause"].values != ""][0])
+        acts = (counted(count, kind.replace("-", " ")) for kind, count in Counter(kinds.tolist()).items())
+        yield f"Protection acted from {first} on: {listing(acts)}."
+    if result["verdict"].item() != "split" and (islands := _islands(result)) > 1:
+        yield f"It ends in {islands} islands."
+    if result["verdict"].item() == "blackout":
+        return
+    if _has_no_load(result):
+        yield "All load was cut off from generation."
+    elif (lost := float(result.get("load_lost", 0.0))) > 0:
+        amount = f"{lost * float(result['grid_base_mva']):,.5g} MW" if measures.is_grid else f"{lost:.4g}"
+        yield f"Of the load, {amount} or {lost / (lost + float(result['load_served'])):.1%} was shed or cut off."
 
 
 def starts_incoherent(result: xr.Dataset) -> bool:
@@ -128,8 +162,15 @@ def _finding(result: xr.Dataset, measures: Measures) -> str:
         between = "between rotors" if measures.is_grid else "across a line"
         between += ", counted from where they rest," * any("180° test count" in own for own in warnings_of(result))
         return f"{headline} up to {end}. The widest angle {between} was {measures.angle_text(result['widest_angle'])}."
+    if verdict == "voltage-collapse":
+        causes = [own for own in warnings_of(result) if own.startswith("The run ends before") or "stays under" in own]
+        return " ".join([f"{headline}.", *causes[:1]])
     if verdict in ("split", "blackout"):
-        return f"{headline}." if "lost" in headline else f"{headline}, each of which stayed in step up to {end}."
+        return (
+            f"{headline}."
+            if "lost" in headline or _has_no_load(result)
+            else f"{headline}, each of which stayed in step up to {end}."
+        )
     if not _has_winding(result):
         return f"{headline} by {end}."
     before, after = (winding_text(winding_of(result)[row].values) for row in (0, -1))
@@ -167,6 +208,8 @@ def _facts(result: xr.Dataset, measures: Measures) -> dict[str, object]:
     facts |= measures.frequency("frequency_peak", result["frequency_peak"])
     facts |= measures.rate("rocof", result["rocof"])
     facts |= measures.time("settling_time", result["settling_time"])
+    if lost := float(result.get("load_lost", 0.0)):
+        facts["load_lost" + "_mw" * measures.is_grid] = lost * float(result.get("grid_base_mva", 1.0))
     if "mean_order_parameter" in result and not measures.is_grid:
         facts["mean_order_parameter"] = float(result["mean_order_parameter"])
     return facts | ({"pole_slips": int(result["pole_slips"].sum())} if "pole_slips" in result else {})
@@ -204,7 +247,8 @@ def _still_falling(result: xr.Dataset) -> bool:
 def _events(result: xr.Dataset, measures: Measures) -> pd.DataFrame:
     start, end = result["event_time"].values, result["event_end"].values
     times = measures.time("time", start) | measures.time("until", np.where(end > start, end, np.nan))
-    return pd.DataFrame({"event": result["event_text"].values, **times})
+    causes = {"cause": result["event_cause"].values} if any(result.get("event_cause", ())) else {}
+    return pd.DataFrame({"event": result["event_text"].values, **times, **causes})
 
 
 def _slips(result: xr.Dataset) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arrays import Floats, Ints
-from swingsim._results.dataset.attributes import settings_of
+from swingsim._events.events import GeneratorTrip
 from swingsim._results.drawing.style import ALERT, GREY, INK, plain
 from swingsim._results.text.measures import Measures
+from swingsim._studies.transient.sequence import past_events
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,9 +26,7 @@ def thinned(result: xr.Dataset) -> xr.Dataset:
 def while_running(result: xr.Dataset, name: str, nodes: Ints) -> Floats:
     """The curve of a machine ends where it trips."""
     values, time = np.array(result[name].isel(node=nodes).values), result["time"].values
-    trips = {
-        event["node"]: event["time"] for event in settings_of(result)["events"] if event["kind"] == "generator-trip"
-    }
+    trips = {event.node: event.time for event in past_events(result) if isinstance(event, GeneratorTrip)}
     for column in np.flatnonzero(~result["in_service"].values[nodes]):
         machine = str(result["node"].values[nodes[column]])
         values[time >= trips.get(machine, trips.get(machine.rpartition(":")[0], np.inf)), column] = np.nan
