@@ -8,10 +8,8 @@ import numpy as np
 from swingsim._base.arguments import choice
 from swingsim._base.errors import InputError
 from swingsim._events.events import (
-    BusFault,
     Event,
     GeneratorTrip,
-    Kick,
     LineTrip,
     LoadStep,
     PowerStep,
@@ -60,11 +58,11 @@ def relay_at(
     if quantity == "voltage" and quantity not in system.layout.variables:
         if system.buses is None:
             raise InputError("only a grid has voltages.")
-        quantity, place = "bus_voltage", _bus(board, at.rpartition(":")[0] or at)
+        quantity, place = "bus_voltage", board.bus_of(at.rpartition(":")[0] or at)
     elif quantity == "frequency" and system.reduced and ":" not in at:
-        quantity, place = "bus_frequency", _bus(board, at)
+        quantity, place = "bus_frequency", board.bus_of(at)
     else:
-        place = board.locate(Kick(at, time=0.0))
+        place = board.node_of(at)
     if quantity in system.layout.variables:
         nodes, entries = system.layout.places(quantity)
         if place not in nodes:
@@ -126,7 +124,7 @@ def _shedding(trigger: LoadShedding, board: Switchboard) -> Iterator[Relay]:
         raise InputError("this network has no load.")
     stages = np.transpose([getattr(trigger, quantity), trigger.share, trigger.delay]).tolist()
     for bus in loads if trigger.buses is None else trigger.buses:
-        if (name := board.bus_name(_bus(board, str(bus)))) not in loads:
+        if (name := board.bus_name(board.bus_of(str(bus)))) not in loads:
             raise InputError(f'"{bus}" has no load.')
         for threshold, share, delay in stages:
             shed, time = -share * loads[name], trigger.breaker_time
@@ -145,20 +143,17 @@ def _generators(trigger: GeneratorProtection, board: Switchboard) -> Iterator[Re
     ):
         raise InputError("there is no generator to protect.")
     for name in names:
-        node = board.network.nodes[board.locate(GeneratorTrip(name, time=0.0))]
+        node = board.network.nodes[place := board.locate(GeneratorTrip(name, time=0.0))]
         trip = GeneratorTrip(node, time=trigger.breaker_time)
         for key in GENERATOR_LIMITS:
-            if (threshold := getattr(trigger, key)) is not None:
-                quantity, side = key.split("_")
+            (quantity, side), threshold = key.split("_"), getattr(trigger, key)
+            # A plant that follows the grid cannot lose step.
+            if threshold is not None and (quantity != "angle" or board.system.watched_nodes[place]):
                 yield relay_at(board, quantity, node, side, threshold, trigger.delay, trip)
 
 
 def _trip(start: str, end: str, circuit: str | None = None) -> LineTrip:
     return LineTrip(start, end, circuit=circuit, time=0.0)
-
-
-def _bus(board: Switchboard, name: str) -> int:
-    return board.locate(BusFault(name, time=0.0, duration=1.0))
 
 
 def _cause(board: Switchboard, passed: str, delay: float) -> str:

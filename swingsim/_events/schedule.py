@@ -142,7 +142,9 @@ class Schedule:
     def _follows_ramp(self, stage: Stage) -> bool:
         middle = (stage.start + stage.end) / 2
         exact = self.board.system_in(self.board.condition(self.queue.at(middle)))
-        probe = exact.layout.join(np.pi * generic_vector(exact.layout.nodes))
+        # Far from its power flow a grid may have no voltages.
+        turns = generic_vector(exact.layout.nodes)
+        probe = exact.layout.join(np.pi * turns if exact.rest is None else exact.rest + 0.1 * turns)
         wanted = exact.rates(probe)
         return bool(np.abs(stage.rates(middle, probe) - wanted).max() <= _RAMP_ERROR * np.abs(wanted).max())
 

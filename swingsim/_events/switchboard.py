@@ -156,6 +156,12 @@ class Switchboard:
         """Every place where a fault can be."""
         return list(self.network.nodes)
 
+    def node_of(self, name: str) -> int:
+        return self._find_node(name)
+
+    def bus_of(self, name: str) -> int:
+        return self._find_bus(BusFault(name, time=0.0, duration=1.0))
+
     def bus_name(self, place: int) -> str:
         return self.network.nodes[place]
 

@@ -11,11 +11,11 @@ from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_OUTPUT_BYTES, require_memory, size_text
 from swingsim._events.schedule import Schedule, resolution
 from swingsim._events.stage import Stage
-from swingsim._grid.dynamics.reduced_switchboard import bus_loops
 from swingsim._integrate.steps import Samples, Steps
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.loops import BUS_WINDING
 from swingsim._results.dataset.variables import other_states, units_of, variable
+from swingsim._systems.buses import angles_of
 from swingsim._systems.systems import system_of
 from swingsim._transients.averages import order_parameter
 from swingsim._transients.separation import judged_groups
@@ -37,6 +37,10 @@ _VARIABLES = {
     "branch_flow": ("branch", "active power into the branch at its start", "p.u."),
     "branch_flow_back": ("branch", "active power into the branch at its end", "p.u."),
     "voltage": ("bus", "voltage magnitude", "p.u."),
+    "bus_theta": ("bus", "voltage angle, wrapped, and NaN at a bus without voltage", "rad"),
+    "bus_frequency": ("bus", "rate of change of the voltage angle, without its jumps at events", "frequency"),
+    "active_power": ("bus", "active power of all generation at the bus", "p.u."),
+    "reactive_power": ("bus", "reactive power of all generation at the bus", "p.u."),
     "field_voltage": ("node", "field voltage, on the machine's base", "p.u."),
     "mechanical_power": ("node", "mechanical power, or the set point of an inverter", "p.u."),
 }
@@ -75,7 +79,7 @@ def thinning(times: Floats, row_bytes: int, line_outputs: bool) -> list[str]:
 def row_bytes(network: Network, branches: int, *, line_outputs: bool = True) -> int:
     """About the size of the result at one time."""
     on_lines = 2 * len(network.coupling) + len(basis_of(network)) if line_outputs else 0
-    return 8 * (system_of(network).layout.size + on_lines + 3 * branches + 3)
+    return 8 * (system_of(network).layout.size + on_lines + 6 * branches + 3)
 
 
 class Recorder:
@@ -151,8 +155,9 @@ class Recorder:
             for name, reading in condition.meters(system, samples.state).items() if metered else ():
                 if self._line_outputs or name not in ("flow", "flow_back"):
                     values[name] = values.get(name, 0.0) + (weight * reading.T).T
-        if (loops := bus_loops(board)) is not None and (conducting := stage.conditions[0].conducting) is not None:
-            values["bus_winding"] = loops.winding(values.pop("phasors"), conducting)
+        if stage.system.reduced and (buses := stage.system.buses) is not None:
+            phasors = values.pop("phasors")
+            values |= {"bus_theta": angles_of(phasors), "bus_winding": buses.winding(phasors)}
         judged = np.concatenate([np.empty(0, int), *judged_groups(board, stage.conditions[0])])
         values["order_parameter"] = order_parameter((theta - board.system.shift)[:, judged])
         return values
