@@ -33,5 +33,5 @@ class CSVGN1(CurrentSource):
     def advance(self, at: Signals) -> None:
         p = self.p
         signal = self.lead_lag("lead_lag", p.K * (at.voltage - p.Vref), p.lead1, p.lag1)
-        signal = self.clip(self.lead_lag("lead_lag2", signal, p.lead2, p.lag2), Limits("VMIN", "VMAX"))
+        signal = self.lead_lag("lead_lag2", signal, p.lead2, p.lag2, Limits("VMIN", "VMAX"))
         self.lag("reactor", signal, p.T5, Limits("least", "most"))

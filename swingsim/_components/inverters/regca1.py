@@ -56,9 +56,7 @@ class REGCA1(CurrentSource):
         xp, p, Ip = self.xp, self.p, self.state("Ip")
         filtered = self.lag("V", at.voltage, p.Tfltr * p.Lvplsw)
         lvpl = p.lvpl_slope * xp.maximum(filtered - p.Zerox, 0.0) + _LIFT * xp.maximum(filtered - p.Brkpt, 0.0)
-        # Only the rise of |Ip| is limited. The limit comes in over a sliver of current, to keep the rate continuous.
-        down, up = (p.Ip_rise + _LIFT * xp.maximum(side * Ip, 0.0) for side in (1, -1))
-        rate = self.between((at.active_command - Ip) / p.Tg, -down, up)
+        rate = self.between((at.active_command - Ip) / p.Tg, *self.rising_at_most(Ip, p.Ip_rise))
         self.integrator("Ip", rate, Limits(-np.inf, "Lvpl1", times=lvpl + 1 - p.Lvplsw + 1e-12))
         self.integrator("Iq", self.between((at.reactive_command - self.state("Iq")) / p.Tg, p.Iq_fall, p.Iq_rise))
 

@@ -102,7 +102,7 @@ class Factors:
         if np.prod(self._shape) <= _DENSE_ENTRIES:
             return currents @ self._response.T
         columns = self.feed @ currents.reshape(-1, len(self.buses)).T
-        return self._lu.solve(columns).T.reshape(*currents.shape[:-1], -1)
+        return self._lu.solve(columns).T.reshape(*currents.shape[:-1], self._shape[0])
 
     @cached_property
     def _response(self) -> Complexes:
