@@ -48,14 +48,15 @@ def detailed(
     active_load: LoadShares | None,
     reactive_load: LoadShares | None,
     node_model: NodeModels | None,
+    relays: bool = True,
 ) -> GridNetwork:
     require_one_island(grid, "the detailed model")
     point = operating_point(grid, power_flow)
     if node_model is None:
-        return detailed_at(point, active_load, reactive_load)
+        return detailed_at(point, active_load, reactive_load, relays=relays)
     if not isinstance(node_model, Mapping):
         raise InputError('node_model must name its generators, as in node_model={"3:1": Inverter()}.')
-    network = detailed_at(point, active_load, reactive_load, [str(name) for name in node_model])
+    network = detailed_at(point, active_load, reactive_load, [str(name) for name in node_model], relays=relays)
     network = network.replace(node_model=node_model)
     rest = system_of(network).rest
     return network.replace(theta=rest)
@@ -67,6 +68,7 @@ def detailed_at(
     reactive_load: LoadShares | None = None,
     own: Sequence[str] = (),
     models: Collection[str] | None = None,
+    relays: bool = True,
 ) -> GridNetwork:
     """The generators named in `own` will follow a user's node model. Only the records of `models` count, or all."""
     grid, names = point.grid, machine_names(point.grid)
@@ -74,7 +76,7 @@ def detailed_at(
         hint = suggestion(name, names) or f" They are {listing(names)}."
         raise InputError(f'node_model: {grid.name} has no generator "{name}" in service.{hint}')
     own_rows = np.flatnonzero(np.isin(names, own)).tolist()
-    devices = devices_of(point, own_rows, models)
+    devices = devices_of(point, own_rows, models, relays=relays)
     units = Units(point, devices, own_rows)
     _require_units(units)
     loads = BusLoads(point, devices, active_load, reactive_load)
@@ -90,7 +92,7 @@ def detailed_at(
     shares = {"active_load": active_load and dict(active_load), "reactive_load": reactive_load and dict(reactive_load)}
     origin = Origin(
         model="detailed",
-        options=shares | {"own": list(own), "models": models},
+        options=shares | {"own": list(own), "models": models, "relays": relays},
         point=point,
         machines=units.machines,
         intact=parameters_of(network),

@@ -16,6 +16,7 @@ from swingsim._grid.dynamics.detailed_system import strongest_tree, undispatchab
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs
 from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard, bus_readings
+from swingsim._grid.dynamics.relays import dyr_relays
 from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._network.network import parameters_of, part_of, topology_of
 from swingsim._systems.detailed import DetailedSystem
@@ -42,6 +43,9 @@ class DetailedSwitchboard(ReducedSwitchboard):
         super().__init__(network)
         # Making the system has refused whatever would part the network from its grid.
         self._circuit, self._describes_grid = circuit, True
+        if self.origin.options["relays"]:
+            self.relays, notes = dyr_relays(self)
+            self.notes += notes
 
     def locate(self, event: Event) -> int:
         place, units = super().locate(event), self._circuit.units

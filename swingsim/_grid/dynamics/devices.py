@@ -16,6 +16,7 @@ from swingsim._grid.case.case import Case
 from swingsim._grid.case.checks import machine_names, note_on
 from swingsim._grid.case.records import DynamicRecord, family, generator_kind
 from swingsim._grid.case.tables import Generators, group_of_loads
+from swingsim._grid.dynamics.relays import is_relay
 from swingsim._grid.power_flow.solution import OperatingPoint
 
 _LARGEST = 1e12
@@ -49,7 +50,9 @@ class Devices:
     notes: tuple[str, ...]
 
 
-def devices_of(point: OperatingPoint, replaced: Iterable[int], models: Collection[str] | None = None) -> Devices:
+def devices_of(
+    point: OperatingPoint, replaced: Iterable[int], models: Collection[str] | None = None, *, relays: bool = True
+) -> Devices:
     """The records of the generators in service, other than those at the rows `replaced`, and those of the loads."""
     grid, skipped = point.grid, set(replaced)
     known = {name: model for name, model in MODELS.items() if models is None or name in models}
@@ -57,7 +60,7 @@ def devices_of(point: OperatingPoint, replaced: Iterable[int], models: Collectio
     by_role: _ByRole = defaultdict(dict)
     left_out: list[tuple[int, DynamicRecord, str]] = []
     on_loads, repeated, unowned = [], [], []
-    for record in grid.records:
+    for record in (record for record in grid.records if not (relays and is_relay(record))):
         model, row = known.get(record.model), row_of.get(record.machine)
         if record.model == "USRLOD" or family(record.name) == "load model":
             on_loads.append(record)

@@ -9,7 +9,7 @@ from swingsim._network.loading import injection_of
 from swingsim._results.dataset.grid import grid_from, grid_variables
 from swingsim._results.dataset.variables import text_variable, variable
 
-# A result whose options name no models was made with these, and its state holds no others.
+# A result whose options name no models was made with these alone, and with no relays.
 _FIRST_MODELS = (
     "GENCLS GENROU GENROE GENSAL GENSAE REGFMA1 IEEEST ST2CUT SEXS IEEET1 IEEEX1 EXDC2 ESDC1A ESDC2A EXST1 ESST1A "
     "ESST3A ESST4B ESAC1A TGOV1 GAST HYGOV IEEEG1 GGOV1 IEELAL"
@@ -46,5 +46,5 @@ def tied_to_grid(network: GridNetwork, result: xr.Dataset) -> GridNetwork:
     point = solve(grid_from(result), result["grid_solved_voltage"].values, result["grid_solved_theta"].values)
     model, options = result["grid_model"].item(), json.loads(result["grid_model_options"].item())
     if model == "detailed":
-        options.setdefault("models", _FIRST_MODELS.split())
+        options = {"models": _FIRST_MODELS.split(), "relays": False} | options
     return with_origin(network, origin_of(model_at(point, model, options, float(result.get("grid_loading", 1.0)))))
