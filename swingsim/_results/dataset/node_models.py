@@ -35,7 +35,7 @@ def equations_of(network: Network) -> str | None:
     """The digest of all code that a user gave the network, in the form of `equations_digest`."""
     parts = [group.model.equations for group in groups_of(network)]
     if isinstance(law := law_of(network), CustomLaw):
-        parts.append(equations_digest(law.operations()))
+        parts += map(str, law.identity)
     if isinstance(network, GridNetwork):  # only here does a model choose its own set points
         parts += [digest(type(group.model.model).start) for group in groups_of(network)]
     return equations_digest(*parts) if parts else None
