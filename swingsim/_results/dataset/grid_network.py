@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import xarray as xr
 
 from swingsim._grid.dynamics.model import GridNetwork, origin_of, with_origin
@@ -32,6 +33,9 @@ def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
     if origin.share_without_controls is not None:
         meaning = "share of the generation that runs without some control that its file gives it"
         variables["share_without_controls"] = variable((), origin.share_without_controls, meaning)
+    if network.model == "detailed" and len(network.nodes) > (count := len(origin.machines.names)):
+        meaning = "whether the node is a grid-following plant, a compensator or a motor, whose angle is that of its bus"
+        variables["node_follows_grid"] = variable("node", np.arange(len(network.nodes)) >= count, meaning)
     if origin.machines.inverter_share:
         meaning = "share of the generation that is inverters with no model"
         variables["share_unmodelled_inverters"] = variable((), origin.machines.inverter_share, meaning)

@@ -71,6 +71,9 @@ class Measures(NamedTuple):
 
 def judged_nodes(result: xr.Dataset) -> Bools:
     """A grid's machines, which come after any buses among its nodes, or all nodes of any other network."""
+    if "node_follows_grid" in result:
+        follows = result["node_follows_grid"]
+        return np.asarray(follows.min(set(follows.dims) - {"node"}) == 0)
     buses = result.sizes["grid_bus"] if Measures.of(result).model == "structure-preserving" else 0
     return np.arange(result.sizes["node"]) >= buses
 
