@@ -24,7 +24,8 @@ AGREEMENT = 0.995
 DEFAULT = 1e-6
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 SPREADS = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3)
-TARGETS = {"rts96": 5, "ring83": 3, "northern-lossless": 3, "northern-lossy": 3}
+TARGETS = {"rts96": 8, "ring83": 4, "northern-lossless": 3, "northern-lossy": 3}
+FIXED_TIME = 15.0
 REFERENCE_SAMPLES = 8192
 # The samples of diffrax and of scipy.
 FEW = {"rts96": (2048, 128), "ring83": (4096, 512), "pendulum": (4096, 32)}
@@ -109,10 +110,9 @@ def race(name: str, untuned: bool, theirs: list[float], reference: np.ndarray) -
     ours = DEFAULT if untuned else tuned("swingsim", name, len(reference), (np.nan,), reference)[0]
     tolerance, spread = theirs
     work = workload(name)
-    entries = [
-        (contestants.swingsim(work, ours), work),
-        (contestants.heyoka(work, tolerance), work.head(4096) if untuned else work),
-    ]
+    # heyoka is at its best in one call for each batch, to a time at which every run is near its state.
+    own = work.head(4096)._replace(t_max=FIXED_TIME, interval=FIXED_TIME) if untuned else work
+    entries = [(contestants.swingsim(work, ours), work), (contestants.heyoka(work, tolerance), own)]
     for run, _ in entries:
         run(work.head(1), np.inf)
     trials, start = [], time.process_time()
@@ -124,10 +124,10 @@ def race(name: str, untuned: bool, theirs: list[float], reference: np.ndarray) -
 
 def show_targets(names: list[str]) -> None:
     columns = ("Workload", "Tolerances", "swingsim (ms)", "Agreement", "heyoka (ms)", "Agreement", "Ratio", "Target")
-    print_header("One sample, beside heyoka: rts96 untuned, and the others tuned", *columns)
+    print_header("One sample, beside heyoka: rts96 untuned and to a fixed time, and the others tuned", *columns)
     for name in (name for name in names if name in TARGETS):
         untuned, reference = name == "rts96", kept(name, "reference", reference_labels, name)
-        theirs = [DEFAULT, SPREADS[-1]] if untuned else prepared(name)[1]
+        theirs = [DEFAULT, np.inf] if untuned else prepared(name)[1]
         ours, fast, agrees, slow, they_agree = in_fresh_process(race, name, untuned, theirs, reference, cache=True)
         figures = (f"{1e3 * fast:.3g}", f"{agrees:.2%}", f"{1e3 * slow:.3g}", f"{they_agree:.2%}", f"{slow / fast:.2f}")
         print_row((name, f"{ours:g} and {theirs[0]:g}", *figures, TARGETS[name]))

@@ -120,6 +120,20 @@ def test_a_run_gives_the_same_bits_in_any_lane_of_any_batch(kind, monkeypatch):
     assert np.flatnonzero(engine.failed(everyone)).tolist() == [50]
 
 
+@pytest.mark.parametrize("name", ["hub", "random grid"])
+def test_float32_errs_no_more_than_float64_however_far_the_angles_have_turned(name, monkeypatch):
+    net = NETWORKS[name](0).replace(power=0.0)
+    theta, frequency = random_states(net, 8, seed=0)
+    expected = [integrate(net, *state, 4.0, 1e-12).y[:, -1] for state in zip(theta, frequency, strict=True)]
+    turns = 2e4 * np.pi * np.arange(len(net.nodes))
+    errors = []
+    for longest in (0, 256):
+        monkeypatch.setattr(phase, "_LONGEST_IN_FLOAT32", longest)
+        final = run_to_the_end("explicit", net, theta + turns, frequency, 4.0, 1e-6)[0]
+        errors.append(np.abs(final - np.r_[turns, 0 * turns] - expected).max())
+    assert errors[0] != errors[1] < max(2 * errors[0], 1e-5)
+
+
 def pendulum(**values):
     return ss.Network(["node", "grid"], [("node", "grid")], fixed={"grid": True}, **values)
 

@@ -47,7 +47,7 @@ class KernelEngine(Engine):
             tick()
             old = (padded, len(runs.time), old_state, old_clock)
             batch = Batch(steps, max(last - width, 0), last, *old, count, state, clock)
-            self._run(program("kernel.kernel"), [*self._parts(), Words(batch)], ())
+            self._run(program("kernel.kernel"), [*self._parts_for(steps), Words(batch)], ())
         return Runs(state, clock[0], clock[1], clock[2], clock[3], clock[4:CELL] if self.watch else None, *clock[CELL:])
 
     def call(self, other: Callable[..., None], own: Sequence[object]) -> None:
@@ -66,6 +66,9 @@ class KernelEngine(Engine):
         if not hasattr(local := self._local, "parts"):
             local.parts = [Words(part) for part in (self._model, self._pattern, self._method, self._work())]
         return local.parts
+
+    def _parts_for(self, steps: int) -> list[Words]:
+        return self._parts()
 
     @abstractmethod
     def _programs(self) -> dict[str, object]:
@@ -95,9 +98,9 @@ class KernelEngine(Engine):
         }
         return Method._make(map((shared | own).__getitem__, Method._fields))
 
-    def _work(self, **lengths: int) -> Work:
+    def _work(self, precision: type = np.float64, **lengths: int) -> Work:
         model = self._model
-        work = allocate(work_rows(model, self._pattern, **lengths))
+        work = allocate(work_rows(model, self._pattern, **lengths), precision)
         fixed, theta = slice(model.size, model.total), self.system.network.theta[self.system.fixed, None]
         work.state[fixed] = work.stage[fixed] = theta
         work.sine[fixed], work.cosine[fixed] = np.sin(theta), np.cos(theta)
@@ -112,6 +115,6 @@ def work_rows(model: Model, pattern: Pattern, **lengths: int) -> dict[str, slice
     return {name: slice(start, end) for name, start, end in zip(Work._fields, [0, *ends], ends, strict=False)}
 
 
-def allocate(rows: dict[str, slice]) -> Work:
-    memory = aligned_rows(rows["factors"].stop)
+def allocate(rows: dict[str, slice], precision: type = np.float64) -> Work:
+    memory = aligned_rows(rows["factors"].stop, precision)
     return Work._make(memory[own] for own in rows.values())

@@ -71,8 +71,8 @@ class GeneralEngine(KernelEngine):
         unused = {"setup_calls": NO_CALLS, "calls": NO_CALLS, "cell_weights": 0}
         return own | unused | {"prepare": program("loops.idle"), "force": force}
 
-    def _work(self, **lengths: int) -> Work:
-        self._local.work = work = super()._work(**signal_rows(self._model, self._code))
+    def _work(self, precision: type = np.float64, **lengths: int) -> Work:
+        self._local.work = work = super()._work(precision, **signal_rows(self._model, self._code))
         if self._code is not None:
             self._code.fill_constants(memory_of(work))
         return work

@@ -21,22 +21,25 @@ _CALL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
 
 
-def program(builder: str, *options: object) -> Callable[..., None]:
-    """``builder(*options)`` as machine code, where `builder` is "module.function" in this package, or a full name."""
+def program(builder: str, *options: object, single: bool = False) -> Callable[..., None]:
+    """``builder(*options)`` as machine code, where `builder` is "module.function" in this package, or a full name.
+
+    A `single` program takes a tile whose rows and tables are in float32.
+    """
     with _lock:
-        return _loaded(builder, options)
+        return _loaded(builder, options, single)
 
 
 class _MachineCode:
-    def __init__(self, builder: str, options: tuple[object, ...]) -> None:
+    def __init__(self, builder: str, options: tuple[object, ...], single: bool) -> None:
         builder = builder if builder.startswith("swingsim.") else f"{__package__}.{builder}"
         here, there = Path(__file__).parent, Path(__file__).parents[4].joinpath(*builder.split(".")[:-2])
         folders = here.parent, here.parents[2] / "_base" / "tracing", there
         sources = [environment(folder, ("numba", "llvmlite", "numpy")) for folder in folders]
         switches = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         identities = [getattr(one, "identity", one) for one in options]
-        key = (builder, identities, _processor(), switches, sources) if all(sources) else None
-        code = kept_on_disk(key, lambda: _compile(builder, options), bytes, bytes)
+        key = (builder, single, identities, _processor(), switches, sources) if all(sources) else None
+        code = kept_on_disk(key, lambda: _compile(builder, options, single), bytes, bytes)
         self._library = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         self._library.add_object_file(binding.ObjectFileRef.from_data(code))
         self._library.finalize_object()
@@ -62,21 +65,21 @@ class Words:
 
 def _word(value: object) -> object:
     if isinstance(value, np.ndarray):
-        assert value.flags.c_contiguous and value.itemsize == 8
+        assert value.flags.c_contiguous and (value.itemsize == 8 or value.dtype == np.float32)
         return value.ctypes.data
     return (
         struct.unpack("q", struct.pack("d", value))[0] if isinstance(value, float) else getattr(value, "address", value)
     )
 
 
-def _compile(builder: str, options: tuple[object, ...]) -> bytes:
+def _compile(builder: str, options: tuple[object, ...], single: bool) -> bytes:
     """A builder gives a Python function for numba, or LLVM code of its own."""
     module, _, function = builder.rpartition(".")
     source, machine = getattr(import_module(module), function)(*options), _machine()
     if callable(source):
         from swingsim._integrate.ensemble.kernel.lanes import translate
 
-        name, text = translate(source)
+        name, text = translate(source, single=single)
         code = binding.parse_assembly(text)
         code.get_function(name).name = "program"
     else:

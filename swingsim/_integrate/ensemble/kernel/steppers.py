@@ -1,7 +1,10 @@
 """One attempted step of an explicit pair. Each row of a tableau gives a stage, and the rows after those the errors."""
 
-from swingsim._integrate.ensemble.kernel.lanes import exp, inlined
+import math
+
+from swingsim._integrate.ensemble.kernel.lanes import call_on_tile, exp, inlined, narrow, widened
 from swingsim._integrate.ensemble.kernel.tile import ERROR, SIZE, Lanes, Program, Tile
+from swingsim._integrate.ensemble.kernel.vectors import ROUNDER
 from swingsim._integrate.ensemble.tableaus import STAGES
 
 
@@ -79,5 +82,33 @@ def nystrom() -> Program:
             angle, frequency = size * combined(tile, 6, node, 5, 0.0), combined(tile, 7, node, 5, 0.0)
             error += method.weight[node] * angle * angle + method.weight[row] * frequency * frequency
         work.clock[ERROR] = error * decay * decay
+
+    return attempt
+
+
+def in_float32() -> Program:
+    """An attempt on a second tile, in float32, where it takes about half the time.
+
+    That tile gets the angles less their whole turns, and gives back the change. So rounding neither grows with the
+    angles nor adds up in them. `Method.calls` has the addresses of its attempt, of itself and of five of its arrays.
+    """
+
+    def attempt(tile: Tile) -> None:
+        model, work, at = tile.model, tile.work, tile.method.calls
+        state, drive, stage, stage_drive, clock = at[2], at[3], at[4], at[5], at[6]
+        for node in range(model.nodes):
+            theta = work.state[node]
+            narrow(state, node, theta - math.tau * (theta * (1 / math.tau) + ROUNDER - ROUNDER))
+            narrow(drive, node, work.drive[node])
+        for row in range(model.nodes, model.size):
+            narrow(state, row, work.state[row])
+        narrow(clock, SIZE, work.clock[SIZE])
+        call_on_tile(at[0], at[1])
+        for node in range(model.nodes):
+            work.stage[node] = work.state[node] + (widened(stage, node) - widened(state, node))
+            work.stage_drive[node] = widened(stage_drive, node)
+        for row in range(model.nodes, model.size):
+            work.stage[row] = widened(stage, row)
+        work.clock[ERROR] = widened(clock, ERROR)
 
     return attempt

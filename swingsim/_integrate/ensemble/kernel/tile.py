@@ -157,7 +157,7 @@ class Repeat(NamedTuple):
     calls: Ints
 
 
-def aligned_rows(count: int) -> Rows:
+def aligned_rows(count: int, precision: type = np.float64) -> Rows:
     """Zeros that begin at a multiple of a row's length in memory, as vector instructions need."""
-    memory = np.zeros((count + 1) * LANES)
-    return memory[-memory.ctypes.data // 8 % LANES :][: count * LANES].reshape(count, LANES)
+    memory = np.zeros((count + 1) * LANES, precision)
+    return memory[-memory.ctypes.data // memory.itemsize % LANES :][: count * LANES].reshape(count, LANES)

@@ -8,6 +8,7 @@ import numpy as np
 from llvmlite.ir import (
     ArrayType,
     DoubleType,
+    FloatType,
     Function,
     FunctionType,
     GlobalVariable,
@@ -24,19 +25,19 @@ from swingsim._integrate.ensemble.kernel.tile import LANES
 Emit = Callable[..., Value]  # takes a builder, and then the operands
 
 DOUBLE, WORD = DoubleType(), IntType(64)
-VECTOR, MASK, _WORDS = (VectorType(entry, LANES) for entry in (DOUBLE, IntType(1), WORD))
+VECTOR, SINGLES, MASK, _WORDS = (VectorType(entry, LANES) for entry in (DOUBLE, FloatType(), IntType(1), WORD))
 # Adding this to a float of ordinary size rounds it to a whole number, whose last bit is then that of the sum.
 ROUNDER = 1.5 * 2.0**52
 # The largest error of `sine` with this many terms, before the rounding of the angle itself.
 SINE_ERRORS = {5: 7e-9, 9: 2e-15}
 
 
-def constant(number: float) -> Value:
-    return VECTOR([float(number)] * LANES)
+def constant(number: float, form: VectorType = VECTOR) -> Value:
+    return form([float(number)] * LANES)
 
 
 def splat(builder: IRBuilder, number: Value) -> Value:
-    first = builder.insert_element(VECTOR(None), number, WORD(0))
+    first = builder.insert_element(VectorType(number.type, LANES)(None), number, WORD(0))
     return builder.shuffle_vector(first, first, VectorType(IntType(32), LANES)(None))
 
 
@@ -80,9 +81,9 @@ def look_up(builder: IRBuilder, place: Value, *, table: np.ndarray) -> Value:
 
 
 def polynomial(builder: IRBuilder, x: Value, coefficients: Sequence[float]) -> Value:
-    total = constant(coefficients[-1])
+    total = constant(coefficients[-1], x.type)
     for term in coefficients[-2::-1]:
-        total = add(builder, multiply(builder, total, x), constant(term))
+        total = add(builder, multiply(builder, total, x), constant(term, x.type))
     return total
 
 
@@ -93,19 +94,22 @@ def sine(terms: int, *, cosine: bool = False) -> Emit:
     coefficients = series.truncate(terms + cosine).convert(kind=Polynomial).coef.astype(float).tolist()
 
     def emit(builder: IRBuilder, angle: Value) -> Value:
-        half_turns = polynomial(builder, angle, (ROUNDER, 1 / math.pi))
-        whole = multiply(builder, subtract(builder, half_turns, constant(ROUNDER)), constant(math.pi))
+        form, (width, rounder) = angle.type, (64, ROUNDER) if angle.type == VECTOR else (32, 1.5 * 2.0**23)
+        half_turns, words = polynomial(builder, angle, (rounder, 1 / math.pi)), VectorType(IntType(width), LANES)
+        whole = multiply(builder, subtract(builder, half_turns, constant(rounder, form)), constant(math.pi, form))
         rest = subtract(builder, angle, whole)
         value = polynomial(builder, multiply(builder, rest, rest), coefficients)
-        sign = builder.shl(builder.bitcast(half_turns, _WORDS), _WORDS([63] * LANES))
-        signed = builder.bitcast(builder.xor(builder.bitcast(value if cosine else rest, _WORDS), sign), VECTOR)
+        sign = builder.shl(builder.bitcast(half_turns, words), words([width - 1] * LANES))
+        signed = builder.bitcast(builder.xor(builder.bitcast(value if cosine else rest, words), sign), form)
         return signed if cosine else multiply(builder, signed, value)
 
     return emit
 
 
 def exponential(builder: IRBuilder, x: Value) -> Value:
-    """For 0 ≤ x ≤ 4, as the sixteenth power of exp(x/16)."""
+    """For 0 ≤ x ≤ 4, as the sixteenth power of exp(x/16). That power would multiply the rounding of float32."""
+    if x.type == SINGLES:
+        return builder.fptrunc(exponential(builder, builder.fpext(x, VECTOR)), SINGLES)
     power = polynomial(builder, x, [16.0**-k / math.factorial(k) for k in range(13)])
     for _ in range(4):
         power = multiply(builder, power, power)
