@@ -12,10 +12,16 @@ from ._events.events import LoadRamp as LoadRamp
 from ._events.events import LoadStep as LoadStep
 from ._events.events import PowerRamp as PowerRamp
 from ._events.events import PowerStep as PowerStep
+from ._events.events import VoltageStep as VoltageStep
+from ._events.triggers import GeneratorProtection as GeneratorProtection
+from ._events.triggers import LoadShedding as LoadShedding
+from ._events.triggers import OverloadTrip as OverloadTrip
+from ._events.triggers import Trigger as Trigger
 from ._grid.dynamics.model import GridNetwork as GridNetwork
 from ._grid.grid import Grid as Grid
 from ._integrate.solver import Solver as Solver
 from ._io.grid_files import read_grid as read_grid
+from ._io.grid_files import write_grid as write_grid
 from ._io.network_files import read_network as read_network
 from ._network.generators import complete as complete
 from ._network.generators import lattice as lattice

@@ -44,7 +44,7 @@ STUDIES = {
         Study("steady", "steady_states", "Steady states"),
         Study("basins", "basins", "Basins", aligns_sweeps=True),
         Study("validate", "validate", "Validation"),
-        Study("modes", "modes", "Small-signal modes"),
+        Study("modes", "modes", "Small-signal modes", aligns_sweeps=True),
         Study("capacity", "capacity", "Capacity"),
         Study("clearing-time", "clearing_time", "Clearing time"),
         Study("screening", "screening", "Screening"),
