@@ -20,6 +20,8 @@ import swingsim as ss
 HERE = Path(__file__).parent
 STORED = sorted(HERE.glob("format_*/*.nc"))
 WITH_STORES = sorted(set(HERE.glob("format_*")) - {HERE / "format_1"})
+# These gave wrong shares. The argument and the value still work.
+CORRECTED_DEFAULTS = {"basins(early_stop='all')", "rare_share(early_stop='all')"}
 
 
 def arguments(name, function):
@@ -80,6 +82,7 @@ def test_the_interface_keeps_all_that_it_had_and_gains_nothing_by_accident():
     recorded = set((HERE / "interface.txt").read_text("utf-8").splitlines())
     # An argument that was required may gain a default.
     kept = interface() | {re.sub(r"=.*\)$", ")", line) for line in interface()}
+    kept |= CORRECTED_DEFAULTS
     assert not recorded - kept, "these are promised to users"
     assert not interface() - recorded, "if these are meant to be public for good, record them"
 

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,13 @@ import pandas as pd
 from swingsim._base.errors import InputError
 from swingsim._io.output import atomically, require_output
 from swingsim._io.text import as_path
+from swingsim._results.text.content import Content
 from swingsim._results.text.safe_text import printable
-
-if TYPE_CHECKING:
-    from swingsim._results.text.summary import Summary
 
 JSON_VERSION = 1
 
 
-def summary_data(summary: "Summary") -> dict[str, Any]:
+def summary_data(summary: Content) -> dict[str, Any]:
     """The summary in the types of JSON. Each table is a list of rows."""
     return _plain(
         {
@@ -50,7 +48,7 @@ def require_csv_folder(folder: object, study: str, force: bool) -> Path:
     return target
 
 
-def write_csv(summary: "Summary", folder: object, force: bool) -> list[Path]:
+def write_csv(summary: Content, folder: object, force: bool) -> list[Path]:
     study = summary.study or "summary"
     target = require_csv_folder(folder, study, force)
     target.mkdir(exist_ok=True)

@@ -1,15 +1,15 @@
-"""What a result says, in a form that the terminal, the HTML page, CSV and JSON all share."""
+"""A summary, with the ways to print and export it."""
 
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
+from swingsim._results.text.content import Content
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Summary:
+class Summary(Content):
     """A result in words and tables. It prints as ``swingsim show`` does, and shows as HTML in a notebook.
 
     Attributes:
@@ -21,14 +21,6 @@ class Summary:
         notes: Sentences that help to read the rest.
         warnings: What was assumed, or is uncertain.
     """
-
-    study: str = ""
-    title: str = ""
-    finding: str
-    facts: dict[str, object] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def to_json(self) -> str:
         """All of the summary, at full precision, as ``--json`` prints it."""

@@ -10,19 +10,19 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from swingsim._results.text.content import Content
 from swingsim._results.text.display import Column, columns_of, facts_of, label
 from swingsim._results.text.safe_text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from swingsim._results.text.summary import Summary
 
 _GAP = 2
 _NARROWEST_TEXT = 24
 
 
-def summary_text(summary: "Summary", *, width: int = 80, styled: bool = False, warnings: bool = True) -> str:
+def summary_text(summary: Content, *, width: int = 80, styled: bool = False, warnings: bool = True) -> str:
     """The summary as lines of at most `width` columns. `styled` adds the codes for bold and dim type."""
     buffer = io.StringIO()
     console = Console(file=buffer, width=width, force_terminal=styled, force_jupyter=False, legacy_windows=False)
@@ -32,7 +32,7 @@ def summary_text(summary: "Summary", *, width: int = 80, styled: bool = False, w
     return "\n".join(line.rstrip() for line in buffer.getvalue().strip("\n").split("\n"))
 
 
-def _blocks(summary: "Summary", width: int, warnings: bool) -> Iterator[RenderableType]:
+def _blocks(summary: Content, width: int, warnings: bool) -> Iterator[RenderableType]:
     # Everything goes in as `Text`, in which rich reads no markup.
     if summary.title:
         yield Text(printable(summary.title), "bold")
