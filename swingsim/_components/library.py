@@ -24,6 +24,7 @@ from swingsim._components.loads.ieelal import IEELAL, IEELAR, IEELBL, IEELOW, IE
 from swingsim._components.machines.gencls import GENCLS
 from swingsim._components.machines.genrou import GENROE, GENROU
 from swingsim._components.machines.gensal import GENSAE, GENSAL
+from swingsim._components.machines.gentpj1 import GENTPJ1
 from swingsim._components.plant_controls.dera1 import DERA1
 from swingsim._components.plant_controls.reec import REECA1, REECB1, REECC1
 from swingsim._components.plant_controls.repca1 import REPCA1
@@ -32,12 +33,11 @@ from swingsim._components.stabilizers.pss2 import PSS2A, PSS2B
 from swingsim._components.stabilizers.st2cut import ST2CUT
 from swingsim._components.stabilizers.stab import STAB1, STAB2A
 
-# In the order of the signals: each role needs only the outputs of those before it.
-# It is also the order of the states of stored results, so a new model goes last in its role.
+# This is the order of the states of stored results, so a new model goes last in its role.
 MODELS: dict[str, type[Device]] = {
     model.__name__: model
     for model in (
-        *(GENCLS, GENROU, GENROE, GENSAL, GENSAE, REGFMA1),
+        *(GENCLS, GENROU, GENROE, GENSAL, GENSAE, REGFMA1, GENTPJ1),
         *(IEEEST, ST2CUT, PSS2A, PSS2B, STAB1, STAB2A),
         *(SEXS, IEEET1, IEEEX1, EXDC2, ESDC1A, ESDC2A, EXST1, ESST1A, ESST3A, ESST4B, ESAC1A),
         *(SCRX, IEEET2, EXDC1, EXAC1, EXAC2, ESAC6A, EXPIC1),
