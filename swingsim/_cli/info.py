@@ -9,6 +9,7 @@ import pandas as pd
 
 from swingsim._base.arrays import Bools, Floats
 from swingsim._base.errors import InputError, counted, listing
+from swingsim._base.progress import dry_run
 from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._io.cells import readings
 from swingsim._io.formats import format_of, wrong_format
@@ -24,7 +25,7 @@ from swingsim._results.storage.files import load
 from swingsim._results.text.summary import Summary
 from swingsim._scenario.catalogue import bundled
 from swingsim._scenario.runner import recorded_warnings
-from swingsim._scenario.scenario import read_scenario
+from swingsim._scenario.scenario import Scenario, blaming, read_scenario
 from swingsim._scenario.validation import shown
 
 
@@ -58,6 +59,7 @@ def _grid(case: Path, dynamics: Path | None) -> Summary:
 def _scenario(file: str) -> Summary:
     scenario = read_scenario(file)
     network, ignored = scenario.build_network()
+    _check_study(scenario, network)
     data, summary = scenario.document.data, _network(network, ignored)
     settings = [
         (f"{table}.{key}", shown(value)) for table in ("network", "study", "solver", "sweep")
@@ -79,6 +81,14 @@ def _scenario(file: str) -> Summary:
         tables=tables | summary.tables,
         warnings=warnings,
     )
+
+
+def _check_study(scenario: Scenario, network: Network) -> None:
+    """Raise what a run would about the study's values and its events, on the first network of a sweep."""
+    supplied = {"solver": scenario.solver, "events": scenario.events, "workers": 1}
+    options = scenario.study.options | {key: value for key, value in supplied.items() if key in scenario.study.accepts}
+    with blaming(scenario.document, ("study",), scenario.events), recorded_warnings(), dry_run():
+        scenario.study.function(network, **options)
 
 
 def _event(table: dict[str, object]) -> dict[str, object]:

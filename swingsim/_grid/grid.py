@@ -51,6 +51,8 @@ class Grid(Case):
         transfer_mw: float | None = None,
         transfer_from: Names = (),
         transfer_to: Names = (),
+        grid_following: float | ByName | None = None,
+        grid_forming: float | ByName | None = None,
     ) -> Self:
         """The grid at another operating point, with its power flow solved again. The slack takes up any imbalance.
 
@@ -68,11 +70,18 @@ class Grid(Case):
             transfer_mw: How much more the generators `transfer_from` give, and how much less those `transfer_to`.
             transfer_from: One name or several.
             transfer_to: The same.
+            grid_following: The share of all machines, or of those under each name, that typical grid-following
+                inverter plants replace. The machine ``BUS:ID`` shrinks, and the plant is called ``BUS:GFLID``.
+            grid_forming: The same for grid-forming plants, which are called ``BUS:GFMID``.
         """
         edits = Edits(
             outages, load_scale, load_mw, generation_scale, generation_mw, transfer_mw, transfer_from, transfer_to
         )
-        return edited(self, edits)
+        if grid_following is None and grid_forming is None:
+            return edited(self, edits)
+        from swingsim._grid.dynamics.inverters import with_inverters
+
+        return with_inverters(edited(self, edits), grid_following, grid_forming)
 
     def classical(self, *, power_flow: "xr.Dataset | None" = None) -> GridNetwork:
         """The classical model: one node per machine, named ``BUS:ID``, with every bus reduced away.
@@ -102,11 +111,13 @@ class Grid(Case):
         active_load: Mapping[str, float] | None = None,
         reactive_load: Mapping[str, float] | None = None,
         node_model: NodeModels | None = None,
+        relays: bool = True,
     ) -> GridNetwork:
         """The detailed model: the machines, exciters, governors, stabilizers and inverters of the DYR file.
 
-        There is one node per machine or inverter, named ``BUS:ID``. The network is algebraic, so voltages sag. The
-        grid must be one island, and the model rests at its power flow. Its `notes` name each record that it lacks.
+        There is a node for each machine, inverter plant or compensator, named ``BUS:ID``, and one for each motor. The
+        network is algebraic, so voltages sag. The grid must be one island, and the model rests at its power flow.
+        Its `notes` name each record that it lacks.
 
         Args:
             power_flow: A result of `power_flow` for this grid, such as one with a loop flow, to rest at instead.
@@ -114,7 +125,8 @@ class Grid(Case):
                 such as ``{"impedance": 0.6, "power": 0.4}``. By default the file's IEELAL, or else all impedance.
             reactive_load: The same for their reactive power.
             node_model: A `NodeModel` for some generators, by their names, to take the place of their records.
+            relays: Whether the relays of the DYR file act in transients.
         """
         from swingsim._grid.dynamics.detailed import detailed
 
-        return detailed(self, power_flow, active_load, reactive_load, node_model)
+        return detailed(self, power_flow, active_load, reactive_load, node_model, relays)

@@ -164,6 +164,7 @@ def test_the_order_and_spelling_of_columns_do_not_change_the_grid(read_folder, f
         ("name,bus,p_set (kW)\ncity,B,50\n", r'loads.csv, row 1: PyPSA reads no unit in "p_set \(kW\)"'),
         ("name,bus,p_set_kw\ncity,B,50\n", 'loads.csv, row 1: PyPSA reads no unit in "p_set_kw"'),
         ("Load,Place,Demand\nname,bus,p_set\ncity,B,50\n", "loads.csv, row 2: the titles of the columns must be"),
+        ("name;bus;p_set;q_set\ncity;B;1.500;0,5\n", 'loads.csv, row 2: p_set "1.500" could mean 1.500 or 1500'),
         ("p_set,bus\n50,B\n", "loads.csv, row 1: the names are missing"),
         ("name,bus,p_set\ncity,B,5\ntown,B,#DIV/0!\n", 'loads.csv, row 3: p_set "#DIV/0!" is not a number'),
     ],

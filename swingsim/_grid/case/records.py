@@ -14,9 +14,12 @@ _WITHOUT_ROTOR = {
     "inverter": r"REGC|REGFM|REEC|WT[34][GE]|W4G|GEWT[GE]|GEPV|PV[GE]U|PVD1|DER_?A|CBEST|CSMEST",
     "induction": r"WT[12]G|CIMTR",
 }
+_RUN_IN_DETAIL = re.compile(r"REGFMA1|REGCA1|DERA1|CSVGN1|CIM5")
 # These only word the note. A model that none of them matches is still reported, by its name.
 _FAMILIES = {
     "load model": r"(IEEL|LDFR|CLOD|CIM[56W]|CMLD|EXTL|ACMT)\w*(BL|OW|ZN|AR|AL)",
+    "plant control": r"REPC",
+    "relay": r"(LDS[H3]|LVSH)(BL|OW|ZN|AR|AL)|(FRQ|VTG)TPAT|DISTR",
     "exciter": r"ES[ADS][CT]|EX|SEXS|SCRX|IEEE[TX]|IEET|IEEX|(AC|DC|ST)\d+[A-C]$|URST|REXS|BBSEX",
     "governor": r".*GOV|IEEEG|IEESGO|GAST|WSIEG|WSHY|CRCMGV|URGS",
     "stabilizer": r"PSS|STAB|IEEEST|IEE2ST|ST2CUT",
@@ -75,6 +78,6 @@ def classical_notes(records: Sequence[DynamicRecord]) -> list[str]:
         f"Ignored {counted(len(members), name)} in {members[0].file}: {tally(members)}."
         for name, members in ignored.items()
     ]
-    if reduced or ignored.keys() & {"exciter", "governor"} or any(record.model == "REGFMA1" for record in records):
+    if reduced or ignored.keys() & {"exciter", "governor"} or any(_RUN_IN_DETAIL.match(r.model) for r in records):
         notes.append('The detailed model uses more of this file: grid.detailed(), or model = "detailed" in a scenario.')
     return notes

@@ -103,6 +103,3 @@ def scaled(live: Case, factor: float) -> Case:
             loads, power=factor * loads.power, current=factor * loads.current, admittance=factor * loads.admittance
         ),
     )
-
-
-_scaled = scaled

@@ -222,6 +222,9 @@ def _generators(snapshot: _Snapshot, set_points: Floats) -> tuple[Generators, Te
                 kind=kind.astype(str),
             )
         )
+        if key == "generators" and table.p_set.notna().any():
+            unset = table.p_set.isna() & (table.control == "PV") & (found[-1].power.real == 0) & found[-1].in_service
+            snapshot.notes += note_on("Took 0 MW for {} with no p_set", "generator", table.index[unset])
         control += table.control.tolist() if key == "generators" else ["PQ"] * len(table)
     return joined(*found), np.array(control, "U5")
 

@@ -4,6 +4,7 @@ import csv
 import re
 import tempfile
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import xarray as xr
 from swingsim._base.errors import counted, listing, warn
 from swingsim._io.cells import Cells, readings
 from swingsim._io.headers import split_unit, title_key
+from swingsim._io.number_cells import Notation
 from swingsim._io.other_tools import calling
 from swingsim._io.text import read_text
 
@@ -22,6 +24,7 @@ _SERIES = re.compile(r"|p|p0|[pq]_set|v_mag_pu_set|status|phase_shift|efficiency
 # The numbers of a component that bear on a grid. The x of a bus is only its position.
 _NUMBERS = re.compile(r"\w+ ([vps]_nom|[pq]_set|v_mag_pu_set|tap_ratio|phase_shift|efficiency)|(?!buses)\w+ [rxgb]")
 _TOTAL = re.compile(r"(grand |sub)?(total[es]?|sum|summe|somme|suma|gesamt):?", re.IGNORECASE)
+_EMPTY = ("", "nan", "na", "n/a")
 _DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+(?:[eE][+-]?\d+)?)$")
 
 
@@ -59,12 +62,18 @@ def _copy_tables(folder: Path, plain: Path, defaults: dict[str, pd.Series]) -> N
         for index, row in enumerate(body, 1):
             if len(row) > len(header):
                 raise cells.error(index, f"there are {len(row)} cells, and the header names {len(header)} columns.")
-        if cells.separator != ",":
-            body = [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in body]
         cells = replace(cells, rows=[header, *(row + [""] * (len(header) - len(row)) for row in body)])
         if key in defaults:
-            cells = _without_totals(_by_attribute(cells, defaults[key].index.tolist()))
-            _check_numbers(cells, key, defaults[key])
+            cells = _by_attribute(cells, defaults[key].index.tolist())
+            used = [
+                place
+                for place, title in enumerate(cells.rows[0])
+                if title in defaults[key] and _NUMBERS.fullmatch(f"{key} {title}")
+            ]
+            cells = _without_totals(_with_plain_numbers(cells, used))
+            _warn_of_defaults(cells, used, key, defaults[key])
+        elif cells.separator != ",":
+            cells = _with_plain_numbers(cells, list(range(1, len(header))) if "-" in key else [])
         with copy.open("w", encoding="utf-8", newline="") as stream:
             csv.writer(stream).writerows(cells.rows)
 
@@ -105,24 +114,31 @@ def _without_totals(cells: Cells) -> Cells:
     return cells.only(list(range(len(above))))
 
 
-def _check_numbers(cells: Cells, key: str, defaults: pd.Series) -> None:
-    """PyPSA puts its default in an empty cell without a word, and does not say where a bad number is."""
+def _with_plain_numbers(cells: Cells, used: list[int]) -> Cells:
+    """The table with decimal points. PyPSA does not say where a bad number is, so the `used` columns are checked."""
     header, *body = cells.rows
-    typed = [key in ("lines", "transformers") and "type" in header and row[header.index("type")] for row in body]
-    for column, title in enumerate(header):
-        if title not in defaults or not _NUMBERS.fullmatch(f"{key} {title}"):
-            continue
-        empty = []
-        for index, row in enumerate(body):
-            if row[column].lower() in ("", "nan", "na", "n/a"):
-                empty += [] if typed[index] else row[:1]
-                continue
+    written = [row[column] for row in body for column in used]
+    # A semicolon suggests decimal commas, unless the numbers show decimal points.
+    notation = seen if (seen := Notation.of(written, "")).point else Notation.of(written, cells.separator)
+    rows = [[cell if cells.separator == "," else _DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in body]
+    for (index, row), column in product(enumerate(body), used):
+        if row[column].lower().lstrip("-") not in (*_EMPTY, "inf"):
             try:
-                float(row[column])
-            except ValueError:
-                raise cells.error(index + 1, f'{title} "{row[column]}" is not a number.') from None
-        if empty and pd.notna(defaults[title]):
+                rows[index][column] = repr(notation.number(row[column]))
+            except ValueError as error:
+                raise cells.error(index + 1, f'{header[column]} "{row[column][:60]}" {error}') from None
+    return replace(cells, rows=[header, *rows])
+
+
+def _warn_of_defaults(cells: Cells, used: list[int], key: str, defaults: pd.Series) -> None:
+    """PyPSA puts its default in an empty cell without a word."""
+    header, *body = cells.rows
+    if key in ("lines", "transformers") and "type" in header:
+        body = [row for row in body if not row[header.index("type")]]
+    for column in used:
+        empty, default = [row[0] for row in body if row[column].lower() in _EMPTY], defaults[header[column]]
+        if empty and pd.notna(default):
             warn(
-                f"{cells.name}: took PyPSA's default of {defaults[title]:g} for {counted(len(empty), 'empty cell')} "
-                f'under "{title}": {listing(empty, 5)}.'
+                f"{cells.name}: took PyPSA's default of {default:g} for {counted(len(empty), 'empty cell')} "
+                f'under "{header[column]}": {listing(empty, 5)}.'
             )
