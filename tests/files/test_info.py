@@ -20,7 +20,7 @@ def describe(tmp_path):
     [
         ('kind = "transient"\nt_end = -1', "line 5.*t_end must be above 0"),
         ('kind = "basins"\nsamples = 0', "samples must be at least"),
-        ('kind = "transient"\nt_end = 1\n[[event]]\nkind = "line-trip"\nline = [1, 3]\ntime = 0.5', "no line"),
+        ('kind = "transient"\nt_end = 1\n[[event]]\nkind = "line-trip"\nfrom = 1\nto = 3\ntime = 0.5', "no line"),
     ],
 )
 def test_a_value_out_of_range_is_named(describe, study, message):
@@ -29,5 +29,6 @@ def test_a_value_out_of_range_is_named(describe, study, message):
 
 
 def test_nothing_is_simulated(describe, monkeypatch):
-    monkeypatch.delattr("swingsim._studies.transient.run.integrate")
+    steps = (pytest.fail("a step was taken") for _ in range(1))
+    monkeypatch.setattr("swingsim._studies.transient.run.integrate", lambda *arguments: steps)
     assert "A transient study" in describe('kind = "transient"\nt_end = 10').finding
