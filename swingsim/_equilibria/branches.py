@@ -83,7 +83,9 @@ def trace_branch(curve: LoadCurve, winding: Ints) -> Branch:
     detailed = system_of(family.network).reduced and not family.is_phase
     scan = None if detailed else _LoadScan(Cell(family.network, winding), curve.unit_load)
     for load, state in _power_flows(family) if scan is None else _states_in(family, scan, winding):
-        if spectrum(family.system_at(load), state, count=1).may_last:
+        found = spectrum(family.system_at(load), state, count=1)
+        # The zero modes of a plant's idle integrators do not let its power flow creep.
+        if found.may_last or (detailed and found.verdict != "unstable"):
             legs = curve.leg(state, load, -1), curve.leg(state, load, 1)
             return Branch(winding, legs, np.nan if scan is None else scan.best)
         absence = "unstable"

@@ -99,7 +99,7 @@ class Curve:
                 arc = self._arc(here, last, length / self._width(here.tangent))
                 events = arc.events()
             except _LostCurveError:
-                if (length := length / 3) < (1e-6 if self.obstacle else _SHORTEST_STEP):
+                if (length := length / 3) < (1e-5 if self.obstacle else _SHORTEST_STEP):
                     return
                 continue
             here, last, length = arc.end, arc.judged(arc.length), min(1.5 * length, _LONGEST_STEP)
@@ -133,13 +133,13 @@ class Curve:
             value = float(at[-1])
             mismatch = self._mismatch(at[:-1], value)
             equations, point = self.family.equations_at(value), at[:-1] + self.family.origin_at(value)
+            solved = np.abs(mismatch / equations.scale).max() <= (tolerance := 4 * equations.tolerance(point))
+            if solved and value != self._first and not tangent[:-1].any():
+                return _Foothold(at, tangent)  # the state has stayed as it was for a whole step
             # The difference looks into the range, since the family may end at its bounds.
             step = _DIFFERENCE * self._unit * (1 if value - self._bounds[0] < self._bounds[1] - value else -1)
             drive = self._mismatch(at[:-1], value + step) - mismatch
-            solved, unmoved = (
-                np.abs(v / equations.scale).max() <= 4 * equations.tolerance(point) for v in (mismatch, drive)
-            )
-            if solved and unmoved:
+            if solved and np.abs(drive / equations.scale).max() <= tolerance:
                 along = np.append(0 * drive, 1.0)
             elif (correct := equations.corrector_at(point)) is None:
                 at = at + 1e-12 * tangent
@@ -255,7 +255,7 @@ class _Arc:
             whole = jump > 0.3 * size[rows, columns] + 1e-4 * size.max(axis=1).toarray().ravel()[rows]
             while whole.any():
                 rows, columns, jump = rows[whole], columns[whole], jump[whole]
-                if high - low < 1e-8:
+                if high - low < 1e-7:
                     break
                 between = self._jacobian(middle := (low + high) / 2)
                 if (whole := np.abs((between - before)[rows, columns]) > 0.75 * jump).any():

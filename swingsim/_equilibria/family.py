@@ -57,6 +57,11 @@ class Family:
     def state(self, unknowns: Floats, value: float) -> LockedState:
         return locked_state(self.system_at(value), unknowns + self.origin_at(value))
 
+    def notes_at(self, value: float) -> list[str]:
+        """What a model of a grid assumes there, and did not assume at first."""
+        own, there = (getattr(network, "notes", ()) for network in (self.network, self.network_at(value)))
+        return [f"At {self.parameter} = {value:.6g}: {note}" for note in there if note not in own]
+
     def has_same_states(self, value: float, other: float) -> bool:
         """A time constant of zero takes a state away. The unknowns of the phase model are always its angles."""
         return self.is_phase or np.array_equal(self.system_at(value).moves, self.system_at(other).moves)

@@ -51,6 +51,11 @@ class CoMovingRates:
         if self._scales.undamped_rotation:
             # Any common frequency would do. Damping at one node, in the Jacobian alone, keeps the one there is.
             matrix = matrix - diags_array(self._scales.rate * (np.arange(matrix.shape[0]) == self._nodes))
+        # An integrator behind a dead band, or one that drives nothing, may rest anywhere. It stays where it is.
+        size = abs(matrix)
+        idle = (size.sum(axis=0) == 0) | (size.sum(axis=1) == 0)
+        idle &= np.flatnonzero(self._moves) >= 2 * self._nodes
+        matrix = matrix - diags_array(self._scales.rate * idle)
         if system.rotates:
             # The first angle is grounded, and Ω takes its column.
             matrix = hstack([csc_array(system.rotation[self._moves, None]), matrix.tocsc()[:, 1:]])

@@ -7,6 +7,7 @@ from swingsim._base.errors import InputError, listing
 from swingsim._equilibria.branches import LoadCurve, trace_branch
 from swingsim._equilibria.locked import LockedState, polish
 from swingsim._equilibria.spectrum import spectrum
+from swingsim._equilibria.winding_cells.bus_cells import bus_cells
 from swingsim._equilibria.winding_cells.cells import Decision, decide, gauged, rest_state
 from swingsim._equilibria.winding_cells.cohesion import has_cohesive_set
 from swingsim._equilibria.winding_cells.windings import checked_winding
@@ -25,6 +26,12 @@ def operating_state(network: Network, winding: object = None) -> LockedState:
     it is unstable. Raises `InputError` when there is no state.
     """
     system = system_of(network)
+    if winding is not None and (buses := bus_cells(network)):
+        # Such a model has no cycles of its own, so an empty winding vector names its power flow.
+        wanted = checked_winding(buses.branches, winding) if np.size(np.asarray(winding, object)) else buses.origin
+        if (state := buses.decide(wanted).state) is None:
+            raise InputError(f"no steady state was found in which the buses have the winding [{listing(wanted, 40)}].")
+        return state
     if winding is None and system.rest is not None:
         if (state := rest_state(network)) is not None:
             return state

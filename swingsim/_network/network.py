@@ -182,7 +182,8 @@ class Network:
 
     def _with_parameters(self, values: dict[str, Any]) -> Self:
         """The values of the nodes come first, then the model's, then those of the lines, and last the factors."""
-        changed = self.replace(**{key: values.pop(key) for key in (*_NODE_DEFAULTS, "node_model") if key in values})
+        first = {key: values.pop(key) for key in (*_NODE_DEFAULTS, "node_model") if key in values}
+        changed = self.replace(**first) if first else self
         editor, own = editor_of(changed), {key: values.pop(key) for key in _REPLACEABLE if key in values}
         values = {name: editor.named(name).with_values(name, given) for name, given in values.items()}
         factors = {name.removesuffix(SCALE): values.pop(name) for name in list(values) if name not in editor.parameters}
@@ -361,8 +362,12 @@ class Editor(Generic[AnyNetwork]):
 
 
 @functools.singledispatch
-def editor_of(network: AnyNetwork) -> Editor[AnyNetwork]:
+def build_editor(network: AnyNetwork) -> Editor[AnyNetwork]:
     return Editor(network)
+
+
+def editor_of(network: AnyNetwork) -> Editor[AnyNetwork]:
+    return per_network(build_editor)(network)
 
 
 def topology_of(network: Network) -> Topology:

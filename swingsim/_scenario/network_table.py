@@ -19,17 +19,31 @@ if TYPE_CHECKING:
     from swingsim._grid.grid import Grid
 
 NodeValues = float | list[float] | dict[str, float]
+_Names = str | int | list[str | int]
+_Shares = float | dict[str, float]
 
 # The keys that belong to one model of a grid.
-_MODEL_OF = {"load_damping": "structure-preserving", "active_load": "detailed", "reactive_load": "detailed"}
+_MODEL_OF = {"load_damping": "structure-preserving"}
+_MODEL_OF |= dict.fromkeys(("active_load", "reactive_load", "relays"), "detailed")
+# The arguments of `Grid.edit`.
+_EDITS: tuple[str, ...] = (
+    "outages",
+    "load_scale",
+    "load_mw",
+    "generation_scale",
+    "generation_mw",
+    "grid_following",
+    "grid_forming",
+)
+_EDITS += ("transfer_mw", "transfer_from", "transfer_to")
 # Each source, with the keys that belong to it alone.
 _SOURCES = {
-    "lines": ("nodes",),
+    "lines": ("nodes", "island"),
     "ring": (),
     "lattice": ("periodic",),
     "complete": (),
     "random_grid": ("seed", "mean_degree"),
-    "case": ("dynamics", "model", "island", "base_hz", "reactive_limits", *_MODEL_OF),
+    "case": ("dynamics", "model", "island", "base_hz", "reactive_limits", *_MODEL_OF, *_EDITS),
 }
 _VALUES = ("power", "inertia", "damping", "coupling", "frustration", "name")
 
@@ -62,6 +76,18 @@ class NetworkTable(Section):
     load_damping: float | None = None
     active_load: dict[str, float] | None = None
     reactive_load: dict[str, float] | None = None
+    relays: bool | None = None
+
+    outages: _Names | None = None
+    load_scale: _Shares | None = None
+    load_mw: dict[str, float] | None = None
+    generation_scale: _Shares | None = None
+    generation_mw: dict[str, float] | None = None
+    grid_following: _Shares | None = None
+    grid_forming: _Shares | None = None
+    transfer_mw: float | None = None
+    transfer_from: _Names | None = None
+    transfer_to: _Names | None = None
 
     power: NodeValues | None = None
     natural_frequencies: _Frequencies | None = None
@@ -75,8 +101,9 @@ class NetworkTable(Section):
         sources = list(self._given(*_SOURCES))
         if len(sources) > 1:
             raise document.error(("network", sources[1]), f"[network] takes one source, not {' and '.join(sources)}.")
-        for source, keys in _SOURCES.items():
-            for key in self._given(*keys) if source not in sources else ():
+        allowed = _SOURCES[sources[0]] if sources else ()
+        for source, keys in reversed(_SOURCES.items()):
+            for key in self._given(*(key for key in keys if key not in allowed)):
                 raise document.error(
                     ("network", key), f'[network] {key} goes with the key "{source}", which is absent.'
                 )
@@ -106,7 +133,7 @@ class NetworkTable(Section):
         cycles = _located(folder, self.cycles) if isinstance(self.cycles, str) else self.cycles
         if self.lines is not None:
             paths = [_located(folder, name) for name in self._given("nodes", "lines").values()]
-            files = read_network_files(paths[0], paths[1] if self.nodes else None, cycles, values)
+            files = read_network_files(paths[0], paths[1] if self.nodes else None, cycles, values, self.island)
             return files.network({"name": default_name} | values), files.ignored
         network = self._generated(values) if self.case is None else self._of_grid(folder, values)
         return network if cycles is None else read_cycles(network, cycles), []
@@ -117,6 +144,8 @@ class NetworkTable(Section):
 
         dynamics = None if self.dynamics is None else _located(folder, self.dynamics)
         grid = read_grid(_located(folder, self.case or ""), dynamics=dynamics, **self._given("island", "base_hz"))
+        if edits := self._given(*_EDITS):
+            grid = grid.edit(**edits)
         return grid if self.reactive_limits is None else with_reactive_limits(grid, self.reactive_limits)
 
     def _of_grid(self, folder: Path, values: dict[str, Any]) -> Network:

@@ -13,8 +13,9 @@ from pydantic import ConfigDict, Field, RootModel
 
 from swingsim._base.arguments import choice
 from swingsim._base.errors import InputError, suggestion
-from swingsim._events.events import Event
+from swingsim._events.events import Event, refusal
 from swingsim._events.records import KINDS
+from swingsim._events.triggers import Protection
 from swingsim._integrate.solver import Solver
 from swingsim._network.network import Network
 from swingsim._network.values import RowError
@@ -44,7 +45,7 @@ class Scenario:
     network: NetworkTable
     study: StudyCall
     solver: Solver | None
-    events: tuple[Event, ...]
+    events: tuple[Event | Protection, ...]
     sweep: Mapping[str, object] | None
     # The networks of a sweep over several, of which `network` is the first.
     networks: Choices | None
@@ -98,7 +99,7 @@ def read_scenario(scenario: str | os.PathLike[str], overrides: Mapping[str, Any]
 
 
 @contextmanager
-def blaming(document: Document, keys: Keys, events: tuple[Event, ...] = ()) -> Iterator[None]:
+def blaming(document: Document, keys: Keys, events: tuple[Event | Protection, ...] = ()) -> Iterator[None]:
     """Put the scenario's name before an `InputError` from the table at `keys`, and the line where it can be told."""
     try:
         yield
@@ -106,7 +107,7 @@ def blaming(document: Document, keys: Keys, events: tuple[Event, ...] = ()) -> I
         cause = error.cause if isinstance(error, RowError) else str(error)
         # Of two events that read alike, it is the later that cannot happen.
         for number, event in reversed(list(enumerate(events))):
-            if cause.startswith(opening := f"the {event} at time {event.time:g}: "):
+            if cause.startswith(opening := str(refusal(event, ""))):
                 keys, cause = ("event", number), cause.removeprefix(opening)
         table: Any = document.data
         for step in keys:
@@ -155,7 +156,7 @@ def _solver(document: Document) -> Solver | None:
         return Solver(**table.given())
 
 
-def _events(document: Document) -> tuple[Event, ...]:
+def _events(document: Document) -> tuple[Event | Protection, ...]:
     if not document.data.get("event"):
         return ()
     from swingsim._scenario.events import EVENT_TABLE

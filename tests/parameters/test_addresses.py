@@ -100,5 +100,13 @@ def test_a_scenario_takes_the_same_names():
         ss.run("wscc9-detailed", overrides={"network.exciter_KAA": 4})
 
 
+def test_a_scenario_edits_the_grid_before_it_makes_the_model():
+    edits = {"transfer_mw": 20, "transfer_from": "3:1", "transfer_to": [2], "load_scale": {"5": 1.1}}
+    overrides = {f"network.{key}": value for key, value in edits.items()} | {"study": {"kind": "modes"}, "event": []}
+    grid = ss.network_of(ss.run("wscc9-detailed", overrides=overrides)).grid
+    assert_allclose(grid.generators.power.real[1:], [1.43, 1.05])
+    assert grid.loads.power.real.sum() == pytest.approx(3.275)
+
+
 def test_the_reference_edits(reference, passes_case):
     passes_case(reference / "cases" / "parameters" / "edited-modes.toml")

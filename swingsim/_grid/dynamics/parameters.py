@@ -23,11 +23,11 @@ from swingsim._grid.power_flow.dispatch import scaled
 from swingsim._grid.power_flow.solution import OperatingPoint, solve
 from swingsim._network.addresses import SCALE, Parameter, factor
 from swingsim._network.loading import loading_of
-from swingsim._network.network import Editor, basis_of, editor_of, groups_of, with_extras_of
+from swingsim._network.network import Editor, basis_of, build_editor, groups_of, with_extras_of
 
 _CLASSICAL_VALUES = ("machine_H", "machine_D", "machine_Xdp")
 # The inertia constants, in seconds, between which those of real machines lie with room to spare.
-_USUAL_H = (0.3, 30.0)
+_USUAL_H = (0.3, 50.0)
 _ABSURD_INERTIA = "The inertia is absurd for a single machine"
 
 
@@ -99,23 +99,21 @@ class GridEditor(Editor[GridNetwork]):
     def _fields(self) -> dict[str, dict[str, _Field]]:
         """By name and by machine, the values of the records that this model uses."""
         if self._detailed:
-            own = np.flatnonzero(np.isin(machine_names(self._grid), self._origin.options["own"])).tolist()
-            used = devices_of(self._origin.point, own).by_model.values()
-            return self._fields_of([record for records in used for record in records.values()])
+            options = self._origin.options
+            own = np.flatnonzero(np.isin(machine_names(self._grid), options["own"])).tolist()
+            used = devices_of(self._origin.point, own, options["models"], relays=options["relays"])
+            of_machines, of_loads = (
+                [record for records in table.values() for record in records.values()]
+                for table in (used.by_model, used.load_laws | used.motors)
+            )
+            return self._fields_of(of_machines) | _fields_by_name((record.machine, record) for record in of_loads)
         return {name: own for name, own in self._fields_of(self._grid.records).items() if name in _CLASSICAL_VALUES}
 
     def _fields_of(self, records: Iterable[DynamicRecord]) -> dict[str, dict[str, _Field]]:
         free = (node for node, fixed in zip(self.network.nodes, self.network.fixed, strict=True) if not fixed)
         order = {node.upper(): (place, node) for place, node in enumerate(free)}
-        fields: dict[str, dict[str, _Field]] = defaultdict(dict)
-        owned = (record for record in records if record.machine in order and record.model in MODELS)
-        for record in sorted(owned, key=lambda record: order[record.machine]):
-            model = MODELS[record.model]
-            for column, (label, text) in enumerate(zip(model.values.split(), record.values, strict=False)):
-                if (value := _number(text)) is not None:
-                    name = f"{model.prefix or model.role}_{_spelled(label)}"
-                    fields[name][order[record.machine][1]] = _Field(record, column, value)
-        return dict(fields)
+        owned = sorted((order[one.machine], k, one) for k, one in enumerate(records) if one.machine in order)
+        return _fields_by_name((node, record) for (_, node), _, record in owned if record.model in MODELS)
 
     @cached_property
     def _rotors(self) -> dict[str, Parameter]:
@@ -151,14 +149,16 @@ class GridEditor(Editor[GridNetwork]):
         for name, new in values.items():
             old = self.parameters[name]
             for place in np.flatnonzero(new != old.values).tolist():
-                node, row = old.nodes[place], row_of[old.nodes[place]]
+                node = old.nodes[place]
                 if field := self._fields.get(name, {}).get(node):
                     texts.setdefault(field.record, list(field.record.values))[field.column] = repr(float(new[place]))
                 if name in self._rotors:
                     # A typical D is assumed only while H is too, so the two are set together.
-                    h[row], d[row] = (values.get(key, own.values)[place] for key, own in self._rotors.items())
+                    h[row_of[node]], d[row_of[node]] = (
+                        values.get(key, own.values)[place] for key, own in self._rotors.items()
+                    )
                 elif name == "machine_Xdp":
-                    impedance[row] = complex(impedance[row].real, new[place])
+                    impedance[row_of[node]] = complex(impedance[row_of[node]].real, new[place])
                 if (name == "machine_Xdp" and new[place] <= 0) or (name in self._rotors and new[place] < 0):
                     raise InputError(f"machine {node} cannot have the value {new[place]:g}.")
         records = tuple(one._replace(values=tuple(texts[one])) if one in texts else one for one in grid.records)
@@ -185,7 +185,7 @@ class GridEditor(Editor[GridNetwork]):
         return with_extras_of(made, network).replace(**own)
 
 
-@editor_of.register
+@build_editor.register
 def _grid_editor(network: GridNetwork) -> Editor[GridNetwork]:
     # A model that is still being made is not tied to its grid yet.
     return GridEditor(network) if hasattr(network, "grid") else Editor(network)
@@ -202,6 +202,17 @@ def model_at(point: OperatingPoint, model: str, options: dict[str, object], load
     }
     made = makers[model](point, **options)
     return made if load == 1 else made.replace(load=load)
+
+
+def _fields_by_name(records: Iterable[tuple[str, DynamicRecord]]) -> dict[str, dict[str, _Field]]:
+    """From records with the names of their owners. The last record of an owner counts."""
+    fields: dict[str, dict[str, _Field]] = defaultdict(dict)
+    for owner, record in records:
+        model = MODELS[record.model]
+        for column, (label, text) in enumerate(zip(model.values.split(), record.values, strict=False)):
+            if (value := _number(text)) is not None:
+                fields[f"{model.prefix or model.role}_{_spelled(label)}"][owner] = _Field(record, column, value)
+    return dict(fields)
 
 
 def _spelled(label: str) -> str:

@@ -27,6 +27,7 @@ _ON_LINES = ("from", "to", "circuit", "coupling", "frustration", "coupling_back"
 # These, and those of a grid and of node models, take only the swept dimensions along which they change.
 _OF_NETWORK = {*(f"node_{key}" for key in _ON_NODES), *(f"line_{key}" for key in _ON_LINES)}
 _OF_NETWORK |= {"cycle_length", "cycle_nodes", "coupling_fingerprint", "coupling_equations", "share_without_controls"}
+_OF_NETWORK |= {"share_unmodelled_inverters", "node_follows_grid"}
 _NETWORK_PREFIXES = ("grid_", "node_model")
 
 

@@ -85,6 +85,7 @@ def capacity(network: Network, *, windings: Windings | None = None, max_cells: i
     warnings += _warnings(branches, paths, variables["sync_frequency"].values)
     warnings += [*loading_of(network).notes, *_off_nominal(network, variables["sync_frequency"].values)]
     warnings += jump_warnings(network, "a branch stalls where a line reaches the jump")
+    warnings += [note for path in paths if path for note in curve.family.notes_at(path[-1].value)]
     settings = {"windings": None if detailed else cells, "max_cells": budget}
     return make_result("capacity", network, variables, settings=settings, warnings=warnings)
 

@@ -168,6 +168,4 @@ def _doubts(curve: Curve, points: list[Point], end: str) -> list[str]:
     elif not all(point.complete for point in points):
         sentences.append("Of so large a system only the rightmost mode was followed, so later crossings are missing.")
     furthest = max((point.value for point in points), key=lambda value: abs(value - points[0].value))
-    later = getattr(family.network_at(furthest), "notes", ())
-    own = getattr(family.network, "notes", ())
-    return sentences + [f"At {family.parameter} = {furthest:.6g}: {note}" for note in later if note not in own]
+    return sentences + family.notes_at(furthest)

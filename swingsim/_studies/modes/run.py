@@ -79,7 +79,10 @@ def modes(
         "complete": variable((), complete, "whether every mode is listed"),
         "theta": variable("node", state.theta, "angle at the operating point", "rad"),
     }
-    settings = {"winding": None if winding is None else network.winding(state.theta), "count": count}
+    settings = {
+        "winding": None if winding is None else network.winding(state.theta) if len(system.basis) else winding,
+        "count": count,
+    }
     if wanted:
         variables |= sensitivity_variables(network, state, wanted, *vectors, variables["repeated"].values)
         settings["sensitivity"] = names

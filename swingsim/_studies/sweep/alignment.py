@@ -15,6 +15,7 @@ from swingsim._studies.sweep.points import Points
 
 # The dimensions whose entries are told apart by a winding vector, and the variable that holds it.
 _WINDINGS = {"state": "winding", "cell": "cell_winding", "branch": "winding", "proven": "proven_winding"}
+_BUS_WINDINGS = {"state": "bus_winding", "cell": "cell_bus_winding"}
 
 
 def align(
@@ -85,9 +86,8 @@ def _identities(result: xr.Dataset) -> dict[str, str]:
     # States that a user brought keep the order of their table.
     if "given_theta" in result:
         return named
-    return named | {
-        dim: name for dim, name in _WINDINGS.items() if name in result and result[name].dims == (dim, "cycle")
-    }
+    windings, cycle = (_BUS_WINDINGS, "grid_cycle") if "cell_bus_winding" in result else (_WINDINGS, "cycle")
+    return named | {dim: name for dim, name in windings.items() if name in result and result[name].dims == (dim, cycle)}
 
 
 def _keys(identity: xr.DataArray) -> list[Any]:
