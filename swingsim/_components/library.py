@@ -47,3 +47,10 @@ MODELS: dict[str, type[Device]] = {
         *(IEELAL, IEELAR, IEELZN, IEELOW, IEELBL, CIM5BL),
     )
 }
+
+# The results of swingsim 0.1 were made with only these.
+FIRST_MODELS = (
+    *("GENCLS", "GENROU", "GENROE", "GENSAL", "GENSAE", "REGFMA1", "IEEEST", "ST2CUT", "IEELAL"),
+    *("SEXS", "IEEET1", "IEEEX1", "EXDC2", "ESDC1A", "ESDC2A", "EXST1", "ESST1A", "ESST3A", "ESST4B", "ESAC1A"),
+    *("TGOV1", "GAST", "HYGOV", "IEEEG1", "GGOV1"),
+)

@@ -18,7 +18,10 @@ import swingsim as ss
 from swingsim._base.digest import digest
 from swingsim._grid.dynamics.model import origin_of, with_origin
 from swingsim._results.storage.block_store import block_store
+from swingsim._results.storage.early_identity import compare_basins
 from swingsim._results.storage.identity import network_digests
+from swingsim._studies.sweep.identity import identity_of
+from swingsim._studies.sweep.points import Points
 
 SAMPLES = Path(__file__).parents[1] / "grid_files" / "samples"
 RING = ss.ring(4, inertia=1.0, fixed={1: True})
@@ -168,3 +171,35 @@ def test_equations_that_another_version_traced_give_a_warning_that_stays(tmp_pat
         ):
             assert list(opened.blocks(lambda block, _: block["x"].sum())) == blocks
             assert "cannot be checked" in opened.finish(result).attrs["warnings"]
+
+
+def test_a_sweep_of_the_first_release_is_checked_as_far_as_it_can_be():
+    stored = {
+        "study": "simulate",
+        "the list of networks": "d505655ef8234f58ec604473a1eac9fe2ec152dc7b84725669e2b14181a2755b",
+        "the list of swept parameters": ["damping"],
+        "the list of values of damping": "080a9ed428559ef602668b4c00f114f1a11c3f6b02a435f0bdc154578e4d7f22",
+        "t_end": "0.1",
+        "events": "[power step of +0.1 at 1]",
+        "the choice of options": ["events", "t_end"],
+    }
+
+    def compare(network, **options):
+        points, options = (
+            Points(network, {"damping": [1]}),
+            {"t_end": 0.1, "events": [ss.LineTrip(1, 2, time=0)]} | options,
+        )
+        return identity_of(ss.simulate, points, [network_digests(network)], options).compare(stored)
+
+    differences, (warning,) = compare(ss.ring(3))
+    assert not differences and "in full: the events." in warning
+    assert compare(ss.ring(4), t_end=2)[0] == ["the list of networks differs", "t_end was 0.1, and is 2"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_basin_study_of_the_first_release_names_the_models_that_it_lacked(tmp_path):
+    (tmp_path / "a.dyr").write_text((SAMPLES / "five.dyr").read_text() + "2 'SCRX' 2 0.1 10 100 0.1 0 4 0 0 /")
+    differences, warnings = compare_basins(
+        ss.read_grid(SAMPLES / "five.raw", dynamics=tmp_path / "a.dyr").detailed(), {}, {}
+    )
+    assert "left out SCRX" in differences[-1] and "DYR records" in warnings[0] and "left out SCRX" in warnings[1]

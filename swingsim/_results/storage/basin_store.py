@@ -18,7 +18,6 @@ from swingsim._results.storage.journal import journal
 @contextmanager
 def basin_store(path: object, network: Network, settings: Mapping[str, object], resume: bool) -> Iterator["BasinStore"]:
     """Open the store for one run. `settings` are all else that decides a label, and must match to resume."""
-    settings = {key: value for key, value in settings.items() if key != "the network"}
     identity = identity_of([network_digests(network, cycles=True)], settings)
     identity = identity._replace(compare_early=partial(compare_basins, network, settings))
     with journal(path, "basins", identity, resume) as opened:

@@ -15,7 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from swingsim._base.errors import listing
-from swingsim._grid.dynamics.model import GridNetwork
+from swingsim._components.library import FIRST_MODELS, MODELS
+from swingsim._grid.dynamics.model import GridNetwork, origin_of
 from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
 from swingsim._results.dataset.network import network_variables
 from swingsim._results.dataset.sweep import NETWORK
@@ -37,7 +38,11 @@ def compare_basins(network: Network, settings: Mapping[str, object], stored: Ent
     unchecked = _probed(network)
     if isinstance(network, GridNetwork) and network.model == "detailed":
         unchecked.append("the grid with its DYR records and load models")
-    return _compare(stored, {**settings, "the network": arrays_digest(arrays)}, unchecked)
+    differences, warnings = _compare(stored, {**settings, "the network": arrays_digest(arrays)}, unchecked)
+    if later := _later_models(network):
+        cause = f"the version that began it left out {listing(later)}, as a DYR file without those records does"
+        return [*differences, cause] if differences else [], [*warnings, f"The store mixes two models, since {cause}."]
+    return differences, warnings
 
 
 def compare_sweep(
@@ -81,6 +86,14 @@ def _compare(stored: Entries, given: Entries, unchecked: list[str]) -> Compariso
         "If you have changed any of them since, the result mixes two studies."
     )
     return differences, [warning] * bool(unchecked)
+
+
+def _later_models(network: Network) -> list[str]:
+    """The DYR models that the network runs, and that swingsim 0.1 did not."""
+    if not isinstance(network, GridNetwork) or network.model != "detailed":
+        return []
+    in_use = {record.model for record in network.grid.records} & set(origin_of(network).options["models"] or MODELS)
+    return sorted(in_use - set(FIRST_MODELS))
 
 
 def _probed(network: Network) -> list[str]:

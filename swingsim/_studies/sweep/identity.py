@@ -7,7 +7,6 @@ import xarray as xr
 
 from swingsim._results.dataset.sweep import NETWORK
 from swingsim._results.storage import early_identity, identity
-from swingsim._results.storage.identity import network_digests as network_digest  # noqa: F401
 from swingsim._studies.sweep.points import Points
 
 
