@@ -13,7 +13,6 @@ from swingsim._components.node_model import UserDevice
 from swingsim._network.node_groups import TracedModel
 
 GIVEN = tuple(name for role in CONTROLS.values() for name in role.gives)
-OUTPUTS = {role: gives[0] for role, (_, gives) in CONTROLS.items()}
 
 
 class DeviceGroup(NamedTuple):

@@ -1,26 +1,23 @@
 """The detailed model of a grid as a system."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 
-from swingsim._base.arrays import Array, Bools, Complexes, Floats, Ints
+from swingsim._base.arrays import Bools, Complexes, Floats
 from swingsim._components.component import Injector
 from swingsim._network.network import Network
-from swingsim._systems.grid_equations import Drive, Evaluation, GridEquations, GridParameters, iterated_ports
-from swingsim._systems.linear import Solve, factorize
-from swingsim._systems.ports import SparseTransfer, iterated_block, restricted
+from swingsim._systems.grid_equations import Evaluation, GridEquations, GridParameters, iterated_ports
+from swingsim._systems.linear import Solve
+from swingsim._systems.ports import iterated_block, restricted
 from swingsim._systems.scales import DENSE_STATES, SpectralScales
+from swingsim._systems.slopes import GridSlopes
 from swingsim._systems.system import System
 
-# The first step is the more accurate. But a stabilizer with a gain of 10⁵ at high frequency takes it past its limits.
-_STEPS = (1e-6, 1e-9)
 _NEIGHBOURHOOD = 16
-_BATCH_ENTRIES = 2**19
 
 
 class _RestScales(SpectralScales):
@@ -73,10 +70,10 @@ class DetailedSystem(System):
         if self._scales is None:
             assert self.rest is not None
             # Those of a large system are found node by node, which needs only the slopes among neighbours.
-            large = isinstance(self.parameters.ports.transfer, SparseTransfer) and self.moves.sum() > DENSE_STATES
-            a, b, n, c = self._chain(self.layout.join(self.rest), _NEIGHBOURHOOD if large else self.layout.nodes)
+            reach = _NEIGHBOURHOOD if self.moves.sum() > DENSE_STATES else None
+            jacobian = self._slopes(self.layout.join(self.rest)).jacobian(reach)
             work = len(self._port_buses) ** 2 // 16
-            self._scales = _RestScales(csr_array(a + b @ (n @ c)), self.layout, self.moves, work, at_rest=True)
+            self._scales = _RestScales(jacobian, self.layout, self.moves, work, at_rest=True)
         return self._scales
 
     def part(self, network: Network, inside: Bools) -> "DetailedSystem":
@@ -108,8 +105,7 @@ class DetailedSystem(System):
         return np.concatenate(list(self.observe(state, ["branch_flow", "branch_flow_back"]).values()), axis=-1)
 
     def inputs(self, state: Floats) -> Complexes:
-        now = self.at(state)
-        return np.asarray(now.inputs(now.drive))
+        return np.asarray(self.at(state).inputs())
 
     @cached_property
     def observed(self) -> Bools:
@@ -123,11 +119,12 @@ class DetailedSystem(System):
         return observed
 
     def failure(self, state: Floats) -> str | None:
+        if not np.isfinite(state).all():
+            return None
         with np.errstate(all="ignore"):
             rates = np.nan_to_num(self.rates(state))
             for ahead in (0.0, 1e-7, 1e-5, 1e-3):
-                now = self.at(state + ahead * rates)
-                if (network := now.port_equations(now.drive)) and np.isnan(network.inputs()).any():
+                if np.isnan((network := self.at(state + ahead * rates).port_equations()).inputs()).any():
                     bus = self._port_buses[network.worst_port()]
                     return f"no solution of the network equations was found near bus {bus}"
         return None
@@ -140,91 +137,10 @@ class DetailedSystem(System):
         return (driven.rates(state) - self.rates(state)) / step[self.layout.node]
 
     def jacobian(self, state: Floats) -> csr_array:
-        a, b, n, c = self._chain(state, self.layout.nodes)
-        return csr_array(a + b @ (n @ c))
+        return self._slopes(state).jacobian()
 
     def resolvent(self, state: Floats, shift: float) -> Solve | None:
-        """By Woodbury's identity, which keeps the dense part to the size of the network."""
-        a, b, n, c = self._chain(state, self.layout.nodes)
-        if (local := factorize(a - shift * eye_array(a.shape[0]))) is None:
-            return None
-        driven, network = csr_array(local(b.toarray())), n.toarray()
-        coupling = np.linalg.solve((np.eye(len(network)) + network @ (c @ driven)), network)
+        return self._slopes(state).resolvent(shift)
 
-        def solve(right: Floats) -> Floats:
-            alone = local(right)
-            return alone - driven @ (coupling @ (c @ alone))
-
-        return solve
-
-    def _chain(self, state: Floats, reach: int) -> tuple[csr_array, csr_array, csr_array, csr_array]:
-        """The Jacobian as A + B N C, by central differences.
-
-        The nodes act on each other only through the network, whose slopes are N. So A, B and C, the slopes within a
-        node, are found for all nodes at once. N is kept within each run of `reach` nodes.
-        """
-        nodes, now, ports = self.layout.nodes, self.at(state), self.parameters.ports
-        every, turned = np.arange(nodes), iterated_ports(self.equations.groups, nodes, 0)
-        sped = every[: nodes * bool(len(ports.loads.inertia_share))]
-        watchers = np.zeros(ports.branches.shape[1], int)
-        for group in (group for group in self.equations.groups if group.watches is not None):
-            watchers[group.watches[group.watches >= 0]] = group.members[np.nonzero(group.watches >= 0)[1]]
-        drivers, receivers = np.r_[every, every, turned, sped], np.tile(np.r_[every, every, watchers.repeat(3)], 2)
-
-        def drives(state: Floats) -> Floats:
-            source, _, slip = self.at(state).drive
-            return np.concatenate([source.real, source.imag, state[..., turned], slip[..., sped]], axis=-1)
-
-        def network(drive: Floats) -> Floats:
-            real, imaginary, angles, slip = np.split(drive, np.cumsum([nodes, nodes, len(turned)]), axis=-1)
-            frame = np.ones(real.shape, complex)
-            frame[..., turned] = np.exp(1j * angles)
-            response = np.concatenate(now.response(Drive(real + 1j * imaginary, frame, slip)), axis=-1)
-            return np.concatenate([response.real, response.imag], axis=-1)
-
-        def rates(state: Floats, response: Floats) -> Array:
-            real, imaginary = np.split(response, 2, axis=-1)
-            state = np.broadcast_to(state, np.broadcast_shapes(state.shape, (*response.shape[:-1], 1)))
-            return self.at(state).rates(np.split(real + 1j * imaginary, [nodes, 2 * nodes], axis=-1))
-
-        drive, site = drives(state), self._sites[self.layout.node]
-        response = network(drive)
-        a = _slopes(lambda x: rates(x, response), state, site, site)
-        b = _slopes(lambda y: rates(state, y), response, self._sites[receivers], site)
-        c = _slopes(drives, state, self.layout.node, drivers)
-        n = _slopes(network, drive, drivers // reach, receivers // reach, _STEPS[:1])
-        return a[self.moves][:, self.moves], b[self.moves], n, c[:, self.moves]
-
-    @cached_property
-    def _sites(self) -> Ints:
-        """A label for each node, which those share that have one governor."""
-        sites = np.arange(self.layout.nodes)
-        for group in self.equations.groups:
-            for own, partner in zip(group.members, group.partners, strict=True):
-                if partner >= 0:
-                    sites[sites == sites[partner]] = sites[own]
-        return sites
-
-
-def _slopes(
-    function: Callable[[Floats], Array], at: Floats, inputs: Ints, outputs: Ints, sizes: tuple[float, ...] = _STEPS
-) -> csr_array:
-    """The Jacobian of a function whose outputs depend only on the inputs with the same label.
-
-    The last of the step `sizes` counts where it differs from the first by more than its rounding.
-    """
-    order = np.argsort(inputs, kind="stable")
-    rank = np.empty_like(inputs)
-    rank[order] = np.arange(len(inputs)) - np.searchsorted(inputs[order], inputs[order])
-    size = np.reshape(sizes, (-1, 1, 1))
-    probes, differences = np.arange(rank.max() + 1), []
-    for some in np.array_split(probes, min(len(probes), 1 + len(probes) * len(outputs) // _BATCH_ENTRIES)):
-        steps = size * (rank == some[:, None])
-        ahead, behind = np.asarray(function(np.stack([at + steps, at - steps])))
-        differences.append((ahead - behind) / (2 * size))
-    coarse, fine = np.concatenate(differences, axis=1)[[0, -1]]
-    slopes = np.where(np.abs(fine - coarse) > 1e-3 * np.abs(fine).max(axis=0) + 1e-3, fine, coarse)
-    column = np.full((len(slopes), max(inputs.max(), outputs.max()) + 1), -1)
-    column[rank, inputs] = np.arange(len(inputs))
-    probe, row = np.nonzero((slopes != 0) & (column[:, outputs] >= 0))
-    return csr_array((slopes[probe, row], (row, column[probe, outputs[row]])), shape=(len(outputs), len(inputs)))
+    def _slopes(self, state: Floats) -> GridSlopes:
+        return GridSlopes(self.equations, self.parameters, state, self.moves)

@@ -1,7 +1,6 @@
 """The equations of the detailed model: sources, their controls, and the network between them."""
 
 from collections.abc import Sequence
-from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -82,19 +81,11 @@ class GridEquations:
         return lambda state: Evaluation(self, parameters, state).rates()
 
 
-class Drive(NamedTuple):
-    """All that the network needs of the states, each (..., node)."""
-
-    source: Array  # the voltage behind the impedance, or the command of a current source, in the shared frame
-    frame: Array  # exp(iθ)
-    slip: Array
-
-
 class Evaluation:
     """The equations at states (..., state), in three steps, of which only the second joins one node to another.
 
-    The states give the `drive`, the network turns that into its `response`, and both give the `rates`. Phasors are on
-    each node's base.
+    The states give the sources, the network turns those into the inputs and outputs of its ports, and the rates
+    follow from all of them. Phasors are on each node's base.
     """
 
     def __init__(self, equations: GridEquations, parameters: GridParameters, state: Array) -> None:
@@ -110,36 +101,27 @@ class Evaluation:
         for group, injector in self._injectors:
             injector.node = Signals(self.signals, rows_of(group.members))
         own = [(g.members, one.emf() if isinstance(one, Source) else one.command()) for g, one in self._injectors]
-        self._own, frame = self._by_node(own, 0j), xp.cos(theta) + 1j * xp.sin(theta)
-        self.drive = Drive(frame * self._own, frame, self.signals["slip"])
+        self._own, self._frame = self._by_node(own, 0j), xp.cos(theta) + 1j * xp.sin(theta)
+        share = parameters.ports.loads.inertia_share
+        self.load_slip = times(share, self.signals["slip"]) if len(share) else state[..., :0]
 
-    def port_equations(self, drive: Drive) -> PortEquations | None:
-        """None where the network is linear."""
-        ports, nodes = self._parameters.ports, self._equations.layout.nodes
-        corrections = [(g.members, self._correction(g, one, drive)) for g, one in self._injectors if g.is_nonlinear]
-        if count := len(ports.loads.voltage):
-            corrections.append((nodes + np.arange(count), partial(self._load_current, drive.slip)))
-        return PortEquations(self._xp, ports, self._given(drive), corrections) if corrections else None
+    def port_equations(self) -> PortEquations:
+        xp, ports, nodes = self._xp, self._parameters.ports, self._equations.layout.nodes
+        corrections = [(g.members, self._correction(g, one)) for g, one in self._injectors if g.is_nonlinear]
+        if loads := len(ports.loads.voltage):
+            corrections.append((nodes + np.arange(loads), self._load_current))
+        given = xp.where(self._equations.is_current, 0j, self._frame * self._own)
+        if further := loads + 3 * ports.branches.shape[1]:
+            given = xp.concatenate([given, xp.zeros((*given.shape[:-1], further)) + 0j], -1)
+        return PortEquations(xp, ports, given, corrections)
 
-    def inputs(self, drive: Drive) -> Array:
-        """Those of all ports."""
-        nonlinear = self.port_equations(drive)
-        return self._given(drive) if nonlinear is None else nonlinear.inputs()
+    def inputs(self) -> Array:
+        return self.port_equations().inputs()
 
-    def response(self, drive: Drive) -> tuple[Array, Array, Array]:
-        """The terminal voltages, the currents, and the voltages that controls watch, in the shared frame."""
-        xp, ports, is_current = self._xp, self._parameters.ports, self._equations.is_current
-        inputs, nodes = self.inputs(drive), len(is_current)
-        outputs = outputs_of(ports.transfer, inputs)
-        own, watched = outputs[..., :nodes], outputs[..., nodes + len(ports.loads.voltage) :]
-        other = inputs[..., :nodes] - ports.immittance * own
-        return xp.where(is_current, own, other), xp.where(is_current, other, own), watched
-
-    def rates(self, response: Sequence[Array] | None = None) -> Array:
-        """For the response that is given, or else that of the network. It fills `signals`."""
+    def rates(self, at_ports: Sequence[Array] | None = None) -> Array:
+        """For the inputs and outputs that are given, or else those that solve the network. It fills `signals`."""
         xp, equations, parameters, signals = self._xp, self._equations, self._parameters, self.signals
-        *phasors, watched = response or self.response(self.drive)
-        terminal, current = (part * self.drive.frame.conj() for part in phasors)
+        terminal, current, watched = self._phasors(at_ports)
         signals |= measured(terminal, current)
         following = terminal.imag / (MEASURING_TIME * xp.maximum(signals["voltage"], _LEAST_MEASURED))
         signals["bus_slip"] = following / equations.speed
@@ -167,38 +149,41 @@ class Evaluation:
                 parts.append(rate[..., rows_of(np.flatnonzero(present))])
         return xp.concatenate(parts, axis=-1)
 
-    def _given(self, drive: Drive) -> Array:
-        """The inputs of all ports before any iteration."""
-        xp, ports = self._xp, self._parameters.ports
-        emf = xp.where(self._equations.is_current, 0j, drive.source)
-        further = len(ports.loads.voltage) + 3 * ports.branches.shape[1]
-        return xp.concatenate([emf, xp.zeros((*emf.shape[:-1], further)) + 0j], -1) if further else emf
+    def _phasors(self, at_ports: Sequence[Array] | None) -> tuple[Array, Array, Array]:
+        """The terminal voltages and the currents in each node's frame, and the watched voltages in the shared one."""
+        xp, ports, is_current, back = self._xp, self._parameters.ports, self._equations.is_current, self._frame.conj()
+        inputs, outputs = at_ports or (solved := self.inputs(), outputs_of(ports.transfer, solved))
+        own, watched = (
+            outputs[..., : len(is_current)] * back,
+            outputs[..., len(is_current) + len(ports.loads.voltage) :],
+        )
+        other = inputs[..., : len(is_current)] * back - ports.immittance * own
+        return xp.where(is_current, own, other), xp.where(is_current, other, own), watched
 
-    def _correction(self, group: DeviceGroup, injector: Injector, drive: Drive) -> Correction:
+    def _correction(self, group: DeviceGroup, injector: Injector) -> Correction:
         rows, ports = rows_of(group.members), self._parameters.ports
-        source, frame, immittance = drive.source[..., rows], drive.frame[..., rows], ports.immittance[rows]
+        source, frame, immittance = self._own[..., rows], self._frame[..., rows], ports.immittance[rows]
         back = frame.conj()
         if isinstance(injector, CurrentSource):
-            command = source * back
-            return lambda _, voltage: frame * injector.injected(command, voltage * back) + immittance * voltage
+            return lambda _, voltage: frame * injector.injected(source, voltage * back) + immittance * voltage
         assert isinstance(injector, Source)
         if injector.emf_varies:
             return lambda change, current: (
-                frame * injector.emf_change((source + change - immittance * current) * back, current * back)
+                frame * injector.emf_change(source + (change - immittance * current) * back, current * back)
             )
         limit, own = getattr(injector.p, injector.current_limit), ports.own[rows]
         return lambda change, current: -limiting_drop(self._xp, current - own * change, limit, immittance, own)
 
-    def _load_current(self, slip: Array, _: Array, voltage: Array) -> Array:
+    def _load_current(self, _: Array, voltage: Array) -> Array:
         """What the loads draw less than their constant admittances."""
         loads = self._parameters.ports.loads
         ratio, total = eased(self._xp, magnitude(self._xp, voltage)) / loads.voltage, 0 * voltage
-        own_slip = times(loads.inertia_share, slip) if len(loads.inertia_share) else None
         for row, exponent in enumerate(self._equations.exponents):
             # A whole exponent needs no logarithm.
             factor = ratio ** (int(exponent - 2) if exponent % 1 == 0 else exponent - 2)
             total = total + loads.fixed[row] * (1 - factor)
-            total = total if own_slip is None else total - loads.moving[row] * (own_slip * factor)
+            if len(loads.inertia_share):
+                total = total - loads.moving[row] * (self.load_slip * factor)
         return total * voltage
 
     def _run_controls(self, watched: Array) -> None:
@@ -219,7 +204,7 @@ class Evaluation:
                 signals["mechanical_power"] = power * parameters.running
 
     def _signals_of(self, group: DeviceGroup, watched: Array) -> Signals:
-        return group.signals(self._xp, self.signals, watched, self._parameters.ports.branches, self.drive.frame)
+        return group.signals(self._xp, self.signals, watched, self._parameters.ports.branches, self._frame)
 
     def _second_shafts(self) -> Array | int:
         parameters, power = self._parameters, 0
@@ -255,6 +240,9 @@ class _Values(SimpleNamespace):
 
     def __init__(self, group: DeviceGroup, values: Array) -> None:
         super().__init__(_row={name: row for row, name in enumerate(group.values)}, _values=values)
+        # JAX cannot keep what is first taken inside the iteration of the network.
+        for name in group.values if group.is_nonlinear else ():
+            getattr(self, name)
 
     def __getattr__(self, name: str) -> Array:
         setattr(self, name, self._values[self._row[name]])

@@ -9,9 +9,10 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from swingsim._base.arrays import Array, Complexes, Floats, Ints
-from swingsim._systems.fixed_point import fixed_point
+from swingsim._systems.fixed_point import Update, fixed_point
 from swingsim._systems.sparse import Reduction, SparseMatrix, times
 
 # In a sparse network, so many ports are still iterated by a dense matrix of their own.
@@ -23,8 +24,9 @@ Correction = Callable[[Array, Array], Array]
 
 
 class SparseTransfer(NamedTuple):
-    """A JAX pytree. The first three are those of the intact grid, and ``left @ right`` is what events have changed."""
+    """A JAX pytree. The first four are those of the intact grid, and ``left @ right`` is what events have changed."""
 
+    admittances: SparseMatrix  # (bus, bus)
     feed: SparseMatrix  # (bus, port)
     reduction: Reduction
     pick: SparseMatrix  # (port, bus)
@@ -89,10 +91,22 @@ def restricted(transfer: Transfer, ports: Ints) -> Transfer:
     """With only some of its ports."""
     if not isinstance(transfer, SparseTransfer):
         return block(transfer, ports)
-    feed, reduction, _, left, right, *by_port = transfer
+    admittances, feed, reduction, _, left, right, *by_port = transfer
     kept = feed.in_scipy(len(left))[:, ports]
     parts = left[ports], right[:, ports], *(values[ports] for values in by_port)
-    return SparseTransfer(SparseMatrix.of(kept), reduction, SparseMatrix.of(kept.T), *parts)
+    return SparseTransfer(admittances, SparseMatrix.of(kept), reduction, SparseMatrix.of(kept.T), *parts)
+
+
+def linear_equations(transfer: Transfer) -> csr_array:
+    """A matrix whose product with the inputs, the outputs and any further unknowns is zero."""
+    if not isinstance(transfer, SparseTransfer):
+        return csr_array(np.hstack([transfer, -np.eye(len(transfer))]))
+    ports, buses = len(transfer.gain), len(transfer.feed.bounds) - 1
+    gain, sense, direct = map(diags_array, transfer[-3:])
+    outputs = [direct, -eye_array(ports), sense @ transfer.pick.in_scipy(buses), sense @ csr_array(transfer.left)]
+    currents = [transfer.feed.in_scipy(ports) @ gain, None, -transfer.admittances.in_scipy(buses), None]
+    change = [csr_array(transfer.right) @ gain, None, None, -eye_array(len(transfer.right))]
+    return csr_array(block_array([outputs, currents, change]))
 
 
 class PortEquations:
@@ -102,28 +116,44 @@ class PortEquations:
         self, xp: ModuleType, ports: Ports, given: Array, corrections: Sequence[tuple[Ints, Correction]]
     ) -> None:
         self._xp, self._ports, self._given, self._corrections = xp, ports, given, corrections
-        self._iterated = np.concatenate([rows for rows, _ in corrections])
-        self._before = outputs_of(ports.transfer, given)[..., self._iterated]
+        self._iterated = np.concatenate([np.zeros(0, np.int64), *(rows for rows, _ in corrections)])
 
     def inputs(self) -> Array:
         """NaN where the iteration finds no solution."""
+        if not self._corrections:
+            return self._given
         guess = self._xp.zeros((*self._given.shape[:-1], 2 * len(self._iterated)))
-        return self._given + self._placed(_complex(fixed_point(self._xp, self._update, guess)))
+        return self._given + self._placed(_complex(fixed_point(self._xp, self._iteration(), guess)))
+
+    def called_for(self, inputs: Array, outputs: Array) -> Array:
+        """The inputs that the devices give, where the ports have these. In a solution the two are the same."""
+        if not self._corrections:
+            return self._given
+        change = self._corrected((inputs - self._given)[..., self._iterated], outputs[..., self._iterated])
+        return self._given + self._placed(_complex(change))
 
     def worst_port(self) -> int:
         """Where there is no solution: the port at which a damped iteration moves most."""
-        change, moved = np.zeros(2 * len(self._iterated)), np.zeros(len(self._iterated))
+        update, change, moved = self._iteration(), np.zeros(2 * len(self._iterated)), np.zeros(len(self._iterated))
         for _ in range(100):
-            step = np.clip(self._update(change) - change, -1e3, 1e3)
+            step = np.clip(update(change) - change, -1e3, 1e3)
             change, moved = change + step / 4, 0.9 * moved + np.abs(_complex(step))
         return int(self._iterated[moved.argmax()])
 
-    def _update(self, parts: Array) -> Array:
-        change, ports, first, new = _complex(parts), self._ports, 0, []
-        if len(ports.among):
-            outputs = self._before + times(ports.among, change)
-        else:
-            outputs = self._before + outputs_of(ports.transfer, self._placed(change))[..., self._iterated]
+    def _iteration(self) -> Update:
+        transfer, among, rows = self._ports.transfer, self._ports.among, self._iterated
+        before = outputs_of(transfer, self._given)[..., rows]
+
+        def update(parts: Array) -> Array:
+            change = _complex(parts)
+            moved = times(among, change) if len(among) else outputs_of(transfer, self._placed(change))[..., rows]
+            return self._corrected(change, before + moved)
+
+        return update
+
+    def _corrected(self, change: Array, outputs: Array) -> Array:
+        """The real parts of the new change, and then its imaginary parts."""
+        first, new = 0, []
         for rows, correct in self._corrections:
             own, first = slice(first, first + len(rows)), first + len(rows)
             new.append(correct(change[..., own], outputs[..., own]))

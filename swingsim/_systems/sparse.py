@@ -65,7 +65,7 @@ class Reduction(NamedTuple):
 
 
 def reduction(matrix: csr_array) -> tuple[Reduction, Ints]:
-    """The factors of a matrix whose pattern is symmetric, and the place of each bus in their order."""
+    """The factors of a matrix whose pattern is symmetric, and the order of the buses in them."""
     left, steps = np.arange(matrix.shape[0]), []
     while _LEAST_SHARE * len(left) < len(chosen := _far_apart(matrix)) < len(left):
         rest = np.delete(np.arange(len(left)), chosen)
@@ -73,12 +73,12 @@ def reduction(matrix: csr_array) -> tuple[Reduction, Ints]:
         inward = -kept[:, chosen] @ inverse
         steps.append((left[chosen], left[rest], inverse, inward, -inverse @ outward))
         left, matrix = left[rest], csr_array(kept[:, rest] + inward @ outward)
-    place = np.argsort(np.concatenate([*(step[0] for step in steps), left]))
-    rounds = []
+    every = np.concatenate([*(step[0] for step in steps), left])
+    place, rounds = np.argsort(every), []
     for _, rest, inverse, inward, back in steps:
         order = np.argsort(place[rest])
         rounds.append((SparseMatrix.of(csr_array(inward)[order]), SparseMatrix.of(hstack([inverse, back[:, order]]))))
-    return Reduction(tuple(rounds), np.linalg.inv(matrix.toarray())), place
+    return Reduction(tuple(rounds), np.linalg.inv(matrix.toarray())), every
 
 
 def _far_apart(matrix: csr_array) -> Ints:

@@ -15,7 +15,7 @@ from swingsim._systems.grid_equations import iterated_ports
 from swingsim._systems.ports import Loads, Ports, block, iterated_block
 
 # With more ports than this, the sparse form is the cheaper one.
-MOST_DENSE_PORTS = 140
+MOST_DENSE_PORTS = 100
 
 
 class DetailedCircuit:

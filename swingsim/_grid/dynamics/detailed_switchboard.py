@@ -121,7 +121,9 @@ class DetailedSwitchboard(ReducedSwitchboard):
         now.rates()
         inputs, parameters, machines = system.inputs(state), system.parameters, np.flatnonzero(self.machines)
         power = parameters.base * now.signals["mechanical_power"] - parameters.damping * state[system.layout.frequency]
-        power = np.where(system.equations.swings, power / (1 + now.drive.slip * system.equations.has_field), np.nan)
+        power = np.where(
+            system.equations.swings, power / (1 + now.signals["slip"] * system.equations.has_field), np.nan
+        )
         phasors, tap = circuit.linear.intact.voltages(inputs), self.grid.generators.step_up_tap
         extra = -phasors * circuit.other_currents(inputs, phasors).conj()
         return DeviceOutputs(phasors, inputs[machines] * tap[self.origin.machines.generator], power[machines], extra)

@@ -114,10 +114,10 @@ class Factors:
         return np.hstack([self.impedances(some)[self.buses] for some in parts])
 
     @cached_property
-    def sparse_form(self) -> tuple[SparseMatrix, Reduction, SparseMatrix]:
-        factors, place = reduction(self.matrix)
-        feed = self.feed[np.argsort(place)]
-        return SparseMatrix.of(feed), factors, SparseMatrix.of(feed.T)
+    def sparse_form(self) -> tuple[SparseMatrix, SparseMatrix, Reduction, SparseMatrix]:
+        factors, order = reduction(self.matrix)
+        feed, matrix = self.feed[order], self.matrix[order][:, order]
+        return SparseMatrix.of(matrix), SparseMatrix.of(feed), factors, SparseMatrix.of(feed.T)
 
 
 class Switched:
