@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from swingsim._grid.case.checks import machine_names, note_on
+from swingsim._grid.case.islands import fed_buses
 from swingsim._grid.case.tables import Generators
 from swingsim._grid.grid import Grid
 from swingsim._grid.power_flow.balance import balanced_as_stored
@@ -41,19 +42,21 @@ def read_generators(raw: RawFile, buses: BusList, base_mva: float) -> tuple[Gene
 
 
 def without_generators_at_load_buses(grid: Grid, raw: RawFile) -> Grid:
-    """PSS/E runs no machine at a bus of type 1. Other programs do, which the solution that they store shows."""
+    """PSS/E runs no machine at a bus of type 1. Other programs do.
+
+    Their files show it by a stored solution that balances only with the machine, or by an island that has no other.
+    """
     generators = grid.generators
     load_buses = [row for row, record in enumerate(raw.records("bus")) if record.integer("IDE", 1) == 1]
-    misplaced = generators.in_service & np.isin(generators.bus, load_buses)
-    # A file that has no other generator has left the types of its buses out.
-    if not misplaced.any() or misplaced.sum() == generators.in_service.sum():
+    if not (misplaced := generators.in_service & np.isin(generators.bus, load_buses)).any():
         return grid
     stopped = replace(grid, generators=replace(generators, in_service=generators.in_service & ~misplaced))
-    running = misplaced & (balanced_as_stored(grid) & ~balanced_as_stored(stopped))[generators.bus]
+    needed = ~fed_buses(stopped) | (balanced_as_stored(grid) & ~balanced_as_stored(stopped))
+    running = misplaced & needed[generators.bus]
     off, names = misplaced & ~running, np.array(machine_names(grid))
     notes = [
         *note_on("Took {} at a load bus (IDE = 1) to be out of service, as PSS/E does", "generator", names[off]),
-        *note_on("Kept {} at a load bus (IDE = 1) in service, as the stored solution has", "generator", names[running]),
+        *note_on("Kept {} at a load bus (IDE = 1) in service, since the case needs that", "generator", names[running]),
     ]
     generators = replace(generators, in_service=generators.in_service & ~off)
     return replace(grid, generators=generators, notes=(*grid.notes, *notes))
