@@ -1,7 +1,7 @@
 """From a list of events to the stages of a run."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from swingsim._events.switchboard import Switchboard
 from swingsim._events.timers import Pickup, Timers
 from swingsim._events.triggers import Protection
 
-_RAMP_ERROR = 1e-11
-_RAMP_HALVINGS = 12
+_RAMP_ERROR, _ROUGH_ERROR = 1e-11, 1e-4
+_RAMP_HALVINGS, _UNMEASURED_HALVINGS = 12, 7
 
 
 class Schedule:
@@ -65,7 +65,7 @@ class Schedule:
             kick, timers.fired_at = self._kick(queue.advance(time)), None
             stop = queue.next_time if queue.next_time < self.end - self.resolution else self.end
             for stage in self._stages(time, stop, kick, knot_counts):
-                yield replace(stage, timers=timers) if self._relays.members else stage
+                yield stage
                 time = stage.end if timers.fired_at is None else timers.fired_at
                 if timers.fired_at is not None:
                     break
@@ -127,26 +127,39 @@ class Schedule:
     ) -> Iterator[Stage]:
         """Two systems follow a ramp of power exactly. A ramp of admittance bends, and needs more, or shorter stages."""
         ramping = any(isinstance(event, Ramp) for event in self.queue.lasting)
+        timers = self.timers if self._relays.members else None
+        rest = partial(self._halves, end=end, kick=None, knot_counts=knot_counts, halvings=halvings)
         for count in (count for count in knot_counts if count > ramping):
             conditions = tuple(self.board.condition(self.queue.at(start + k * (end - start))) for k in knots(count))
-            stage = Stage(start, end, tuple(map(self.board.system_in, conditions)), conditions, kick)
-            if not ramping or self._follows_ramp(stage):
+            systems = tuple(map(self.board.system_in, conditions))
+            stage = Stage(start, end, systems, conditions, kick, timers, rest if ramping and halvings else None)
+            if not ramping or (error := self._ramp_error(stage)) <= _RAMP_ERROR:
                 yield stage
                 return
-        if not halvings:
+        # Near a collapse of voltage the error cannot be measured, or hardly shrinks. There short stages have to do.
+        if halvings <= _UNMEASURED_HALVINGS and (np.isnan(error) or (not halvings and error < _ROUGH_ERROR)):
+            yield stage
+        elif halvings:
+            yield from rest(start, kick=kick)
+        else:
             raise SolverError(f"the load ramp takes the grid through a resonance near time {start:g}.")
+
+    def _halves(
+        self, start: float, end: float, kick: Floats | None, knot_counts: Sequence[int], halvings: int
+    ) -> Iterator[Stage]:
         middle = (start + end) / 2
         yield from self._stages(start, middle, kick, knot_counts, halvings - 1)
         yield from self._stages(middle, end, None, knot_counts, halvings - 1)
 
-    def _follows_ramp(self, stage: Stage) -> bool:
+    def _ramp_error(self, stage: Stage) -> float:
         middle = (stage.start + stage.end) / 2
         exact = self.board.system_in(self.board.condition(self.queue.at(middle)))
         # Far from its power flow a grid may have no voltages.
         turns = generic_vector(exact.layout.nodes)
         probe = exact.layout.join(np.pi * turns if exact.rest is None else exact.rest + 0.1 * turns)
-        wanted = exact.rates(probe)
-        return bool(np.abs(stage.rates(middle, probe) - wanted).max() <= _RAMP_ERROR * np.abs(wanted).max())
+        with np.errstate(invalid="ignore"):
+            wanted = exact.rates(probe)
+            return float(np.abs(stage.rates(middle, probe) - wanted).max() / (np.abs(wanted).max() or 1.0))
 
 
 def resolution(end: float) -> float:

@@ -1,6 +1,6 @@
 """A stretch of time in which the equations change smoothly, or not at all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ class Stage:
     conditions: tuple[Condition, ...] = ()
     kick: Floats | None = None  # added to the state at the start
     timers: Timers | None = None  # of the relays, which may end the stage early
+    halves: Callable[[float], Iterator["Stage"]] | None = None  # of a ramp: shorter stages from a time to its end
 
     @property
     def system(self) -> System:

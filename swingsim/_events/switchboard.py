@@ -76,8 +76,6 @@ class Condition:
     load_lost: Floats | float = 0.0
     load_served: Floats | float = 0.0
     supplying: Bools | bool = True  # (node,) of a grid: those whose island has some load left
-    conducting: Bools | None = None  # (branch,) of a reduced grid: those that are closed, and have no fault inside
-    bus_voltages: Complexes | None = None  # (bus, input) of a reduced grid: the voltages that each input gives
     # What a result records of states (time, state) of the changed system. A grid's are those of its real branches.
     meters: Callable[[System, Floats], Readings] = lambda system, state: line_readings(system.flows(state))
     warnings: tuple[str, ...] = ()

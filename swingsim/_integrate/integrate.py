@@ -1,6 +1,6 @@
 """One trajectory, stage by stage, by the method that suits each."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 
@@ -30,19 +30,33 @@ def integrate(stages: Iterable[Stage], state: Floats, solver: Solver, noise: Noi
     A stage ends where one of its relays fires.
     """
     for stage in stages:
-        time, state = stage.start, state if stage.kick is None else state + stage.kick
-        try:
-            for steps in _unless_stalled(_stage_steps(stage, state, solver, noise)):
-                fired = _first_firing(steps)
-                if fired is None or fired > steps.times[0]:
-                    yield (steps := steps if fired is None else steps.until(fired))
-                    time, state = steps.times[-1], steps.final
-                if fired is not None:
-                    break
-        except SolverError:
-            if cause := stage.system.failure(state):
-                raise NoSolutionError(f"at time {time:g} {cause}.") from None
+        state, _ = yield from _through(stage, state if stage.kick is None else state + stage.kick, solver, noise)
+
+
+def _through(
+    stage: Stage, state: Floats, solver: Solver, noise: Noise | None
+) -> Generator[Steps, None, tuple[Floats, bool]]:
+    """The blocks of one stage. It returns the last state, and whether a relay fired."""
+    time = stage.start
+    try:
+        for steps in _unless_stalled(_stage_steps(stage, state, solver, noise)):
+            fired = _first_firing(steps)
+            if fired is None or fired > steps.times[0]:
+                yield (steps := steps if fired is None else steps.until(fired))
+                time, state = steps.times[-1], steps.final
+            if fired is not None:
+                return state, True
+    except SolverError:
+        if not (cause := next(filter(None, (system.failure(state) for system in stage.systems[::-1])), None)):
             raise
+        if stage.halves is None:
+            raise NoSolutionError(f"{cause} at time {time:g}.") from None
+        # The load at the end of a ramp may be too much for a state that can still carry the present one.
+        for part in stage.halves(time):
+            state, cut = yield from _through(part, state, solver, noise)
+            if cut:
+                return state, True
+    return state, False
 
 
 def method_for(stage: Stage, solver: Solver) -> str:

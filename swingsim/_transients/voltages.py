@@ -1,13 +1,23 @@
 """Bus voltages that collapse, or that rise to where no equipment could follow."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from swingsim._base.arrays import Bools, Floats
 from swingsim._events.switchboard import Switchboard
 from swingsim._integrate.steps import Steps
+from swingsim._systems.buses import DEAD
 
 # A voltage has collapsed if it stays under this for so many seconds with no fault on. A swing passes sooner.
 COLLAPSED, COLLAPSE_TIME = 0.7, 1.0
-_IMPOSSIBLE, _DEAD = 1.5, 1e-6
+_IMPOSSIBLE = 1.5
+
+
+class _Extreme(NamedTuple):
+    value: float
+    bus: int = -1
+    time: float = 0.0
 
 
 class Voltages:
@@ -20,43 +30,55 @@ class Voltages:
         # The star point of a transformer may rest at any voltage.
         self._watched = (at_rest > COLLAPSED) & (at_rest < _IMPOSSIBLE)
         self._last, self._low_since = at_rest, np.full(len(at_rest), np.inf)
-        self._time, self._peak = 0.0, (_IMPOSSIBLE, -1, np.nan)
+        self._time, self._peak = 0.0, _Extreme(_IMPOSSIBLE)
+        self._longest_low = _Extreme(COLLAPSE_TIME)
 
     @property
     def collapsed(self) -> bool:
         return bool(self._time - self._low_since.min() >= COLLAPSE_TIME)
 
     def update(self, steps: Steps) -> None:
-        voltage, time = steps.quantities().bus_voltage, steps.times
+        voltage, time = np.nan_to_num(steps.quantities().bus_voltage) * self._watched, steps.times
         self._last, self._time = voltage[-1], time[-1]
-        if (highest := np.fmax.reduce(voltage, axis=0) * self._watched).max() > self._peak[0]:
-            self._peak = highest.max(), int(bus := highest.argmax()), time[np.nanargmax(voltage[:, bus])]
-        low = (self._last < COLLAPSED) & (self._last > _DEAD) & self._watched & (not steps.stage.conditions[0].faulted)
-        self._low_since[~low] = np.inf
-        for bus in np.flatnonzero(low):
-            if len(sound := np.flatnonzero(voltage[:, bus] >= COLLAPSED)):
-                pair = [sound[-1] + 1, sound[-1]]
-                self._low_since[bus] = np.interp(COLLAPSED, voltage[pair, bus], time[pair])
-            else:
-                self._low_since[bus] = min(self._low_since[bus], time[0])
+        row, bus = np.unravel_index(voltage.argmax(), voltage.shape)
+        self._peak = max(self._peak, _Extreme(voltage[row, bus], int(bus), time[row]))
+        earlier, self._low_since = self._low_since, np.full(len(self._last), np.inf)
+        if not steps.stage.conditions[0].faulted and (low := (voltage < COLLAPSED) & (voltage > DEAD)).any():
+            buses = np.flatnonzero(low.any(axis=0))
+            since = _low_since(time, voltage[:, buses], low[:, buses], earlier[buses])
+            self._low_since[buses] = since[-1]
+            row, column = np.unravel_index((spans := time[:, None] - since).argmax(), since.shape)
+            self._longest_low = max(self._longest_low, _Extreme(spans.max(), int(buses[column]), since[row, column]))
 
     def warnings(self, *, slipped: bool) -> list[str]:
         """Voltages swing through zero between machines that have `slipped`, which needs no word."""
-        sentences, (peak, bus, time) = [], self._peak
-        if bus >= 0:
+        sentences, name = [], self._board.bus_name
+        if self._peak.bus >= 0:
+            peak, bus, time = self._peak
             sentences.append(
-                f"The voltage at bus {self._board.bus_name(bus)} reaches {peak:.3g} p.u. at {time:.4g} s, so the run "
-                "is not realistic from then on. The model has no surge arresters and no saturation of transformers, "
-                "and it does not bypass a series capacitor that resonates with a fault."
+                f"The voltage at bus {name(bus)} reaches {peak:.3g} p.u. at {time:.4g} s, so the run is not realistic "
+                "from then on. The model has no surge arresters and no saturation of transformers, and it does not "
+                "bypass a series capacitor that resonates with a fault."
             )
-        if not slipped and np.isfinite(self._low_since).any():
-            bus = int(
-                self._low_since.argmin()
-                if self.collapsed
-                else np.where(self._low_since < np.inf, self._last, 2).argmin()
-            )
+        if not slipped and len(low := np.flatnonzero(self._low_since < np.inf)):
+            bus = int(self._low_since.argmin() if self.collapsed else low[self._last[low].argmin()])
             sentences.append(
-                f"The voltage at bus {self._board.bus_name(bus)} stays under {COLLAPSED} p.u. from "
-                f"{self._low_since[bus]:.4g} s on, and ends at {self._last[bus]:.2f} p.u."
+                f"The voltage at bus {name(bus)} stays under {COLLAPSED} p.u. from {self._low_since[bus]:.4g} s on, "
+                f"and ends at {self._last[bus]:.2f} p.u."
+            )
+        if not (slipped or self.collapsed) and self._longest_low.bus >= 0:
+            span, bus, time = self._longest_low
+            sentences.append(
+                f"The voltage at bus {name(bus)} is under {COLLAPSED} p.u. for about {span:.2g} s from {time:.4g} s "
+                "on, with no fault, before it recovers."
             )
         return sentences
+
+
+def _low_since(time: Floats, voltage: Floats, low: Bools, earlier: Floats) -> Floats:
+    """For each time and bus, since when its voltage has been `low`, or else infinity."""
+    falls, began = low[1:] & ~low[:-1], np.full(voltage.shape, -np.inf)
+    before, after, row = voltage[:-1][falls], voltage[1:][falls], np.nonzero(falls)[0]
+    began[0] = np.minimum(earlier, time[0])
+    began[1:][falls] = time[row] + np.diff(time)[row] * np.clip((before - COLLAPSED) / (before - after), 0, 1)
+    return np.where(low, np.maximum.accumulate(began, axis=0), np.inf)

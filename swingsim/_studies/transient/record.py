@@ -10,8 +10,7 @@ from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_OUTPUT_BYTES, require_memory, size_text
 from swingsim._events.schedule import Schedule, resolution
-from swingsim._events.stage import Stage
-from swingsim._integrate.steps import Samples, Steps
+from swingsim._integrate.steps import Steps
 from swingsim._network.network import Network, basis_of
 from swingsim._results.dataset.loops import BUS_WINDING
 from swingsim._results.dataset.variables import other_states, units_of, variable
@@ -108,7 +107,7 @@ class Recorder:
         stop = int(np.searchsorted(self._times, edge))
         while self._next < stop:
             count = min(stop - self._next, self._stride, self._first + self._rows - self._next)
-            self._keep(self._values(steps.stage, steps.at(self._times[self._next : self._next + count])), count)
+            self._keep(self._values(steps, self._times[self._next : self._next + count]), count)
             if self._sink is not None and self._next in (self._first + self._rows, len(self._times)):
                 self._sink(xr.Dataset(self.variables()))
                 self._first = self._next
@@ -141,8 +140,9 @@ class Recorder:
             self._buffers[name][row : row + count] = rows
         self._next += count
 
-    def _values(self, stage: Stage, samples: Samples) -> dict[str, np.ndarray]:
-        board, theta = self._schedule.board, samples.theta
+    def _values(self, steps: Steps, time: Floats) -> dict[str, np.ndarray]:
+        board, stage, samples = self._schedule.board, steps.stage, steps.at(time)
+        theta = samples.theta
         values: dict[str, np.ndarray] = {"theta": theta, "frequency": samples.frequency}
         if self._line_outputs:
             values["winding"] = basis_of(board.network).winding(theta)
@@ -158,6 +158,7 @@ class Recorder:
         if stage.system.reduced and (buses := stage.system.buses) is not None:
             phasors = values.pop("phasors")
             values |= {"bus_theta": angles_of(phasors), "bus_winding": buses.winding(phasors)}
+            values["bus_frequency"] = steps.quantities(time).bus_frequency
         judged = np.concatenate([np.empty(0, int), *judged_groups(board, stage.conditions[0])])
         values["order_parameter"] = order_parameter((theta - board.system.shift)[:, judged])
         return values
