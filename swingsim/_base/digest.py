@@ -2,14 +2,14 @@
 
 import dataclasses
 import hashlib
-import inspect
 import os
 import pickle
 import re
+import sys
 import sysconfig
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Mapping, Set
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
@@ -79,6 +79,8 @@ def _parts(value: Any) -> object:
         return "code", value.co_code, value.co_names, value.co_consts
     if isinstance(value, MethodType):
         return "method", value.__func__, value.__self__
+    if isinstance(value, property | cached_property):
+        return "property", value.fget if isinstance(value, property) else value.func
     if isinstance(value, partial):
         return "partial", value.func, value.args, value.keywords
     if library == "swingsim" and hasattr(value, "identity"):
@@ -97,7 +99,8 @@ def _parts(value: Any) -> object:
         return value.__wrapped__
     if hasattr(value, "__dict__") and (library == "swingsim" or not _in_library(kind)):
         # What an object has worked out and kept is no part of what it is.
-        return kind, {key: own for key, own in vars(value).items() if key != "_derived" and not hasattr(kind, key)}
+        kept = {key for key in vars(value) if key == "_derived" or isinstance(getattr(kind, key, 0), cached_property)}
+        return kind, {key: own for key, own in vars(value).items() if key not in kept}
     try:
         return pickle.dumps(value, 4)
     except Exception:  # what cannot be pickled raises errors of many types
@@ -115,7 +118,10 @@ def _definition(value: FunctionType | type | ModuleType) -> object:
     for cell in value.__closure__ or ():
         with suppress(ValueError):  # the variable has no value yet
             cells.append(cell.cell_contents)
-    read = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+    names = _names(value.__code__)
+    read = {name: value.__globals__[name] for name in names if name in value.__globals__}
+    for module in [own for own in read.values() if isinstance(own, ModuleType) and not _in_library(own)]:
+        read |= {f"{module.__name__}.{name}": own for name, own in vars(module).items() if name in names}
     return "function", value.__code__, value.__defaults__, value.__kwdefaults__, cells, read
 
 
@@ -126,13 +132,11 @@ def _names(code: CodeType) -> list[str]:
     ]
 
 
-def _in_library(value: Callable[..., object]) -> bool:
-    if (value.__module__ or "").partition(".")[0] in ("swingsim", "builtins"):
+def _in_library(value: FunctionType | type | ModuleType) -> bool:
+    name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
+    if (package := name.partition(".")[0]) == "swingsim" or package in sys.builtin_module_names:
         return True
-    try:
-        return inspect.getfile(value).startswith(_LIBRARIES)
-    except (TypeError, OSError):
-        return False
+    return (getattr(sys.modules.get(name), "__file__", None) or "").startswith(_LIBRARIES)
 
 
 def _derivative(trace: Any) -> object:

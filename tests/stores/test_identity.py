@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 import subprocess
 import sys
 from functools import partial
@@ -120,9 +121,34 @@ def test_values_count_by_content(tmp_path):
     assert digest([1, 2.0]) == digest(np.array([1.0, 2.0])) == digest((np.int8(1), 2))
 
 
-def test_a_digest_is_the_same_in_another_process():
-    code = "from swingsim._base.digest import digest; print(digest({'a', 'b', 'c'}, lambda x: x in {'d', 'e'}))"
-    assert len({subprocess.check_output([sys.executable, "-c", code], env={"PYTHONHASHSEED": k}) for k in "12"}) == 1
+def test_a_users_code_counts_by_what_it_reads_and_is_the_same_in_another_process(tmp_path):
+    (tmp_path / "study.py").write_text("""
+import dataclasses, math, settings
+from swingsim._base.digest import digest
+
+@dataclasses.dataclass
+class Option:
+    names: set = dataclasses.field(default_factory=lambda: {"a", "b", "c"})
+
+    @property
+    def first(self):
+        return min(self.names) in {"d", "e"}
+
+class Plain:
+    size = 1
+
+plain = Plain()
+plain.size = settings.SIZE
+print(digest(Option()), digest(plain), digest(lambda: math.pi * settings.SIZE))
+""")
+
+    def digests(size, seed):
+        (tmp_path / "settings.py").write_text(f"SIZE = {size}")
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        return np.array(subprocess.check_output([sys.executable, "-B", tmp_path / "study.py"], env=environment).split())
+
+    first = digests(2, "1")
+    assert (first == digests(2, "2")).all() and (first == digests(3, "1")).tolist() == [True, False, False]
 
 
 def test_equations_count_where_no_probe_reaches():
