@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from swingsim._base.arrays import Array
-from swingsim._base.tracing.graph import is_recording
+from swingsim._base.tracing.graph import current_graph, is_recording
 from swingsim._base.tracing.iteration import warm_started, while_loop
 
 _TOLERANCE = 1e-12
@@ -22,7 +22,8 @@ def fixed_point(xp: ModuleType, update: Update, guess: Array) -> Array:
     if xp is np:
         return _iterate(np, update, guess, _while)
     if is_recording():
-        return warm_started(lambda start: _iterate(xp, update, start, while_loop), guess)
+        tolerance = max(current_graph().tolerance, _TOLERANCE)
+        return warm_started(lambda start: _iterate(xp, update, start, while_loop, tolerance), guess)
     import jax
 
     def solve(residual: Update, guess: Array) -> Array:
@@ -34,12 +35,14 @@ def fixed_point(xp: ModuleType, update: Update, guess: Array) -> Array:
     return jax.lax.custom_root(lambda x: update(x) - x, guess, solve, solve_linear)
 
 
-def _iterate(xp: ModuleType, update: Update, guess: Array, loop: Callable[..., _Iteration]) -> Array:
+def _iterate(
+    xp: ModuleType, update: Update, guess: Array, loop: Callable[..., _Iteration], tolerance: float = _TOLERANCE
+) -> Array:
     def dot(a: Array, b: Array) -> Array:
         return (a * b).sum(axis=-1, keepdims=True)
 
     def unsettled(residual: Array) -> Array:
-        return xp.abs(residual).max(axis=-1, keepdims=True) > _TOLERANCE
+        return xp.abs(residual).max(axis=-1, keepdims=True) > tolerance
 
     def step(carry: _Iteration) -> _Iteration:
         count, image, residual, images, (u, v) = carry

@@ -50,7 +50,10 @@ class Node:
 
 
 class Graph:
-    def __init__(self) -> None:
+    """`tolerance` is the error that an iteration may leave."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance = tolerance
         self.nodes: list[Node] = []
         self.size, self.scopes = 1, EVALUATION + 1
         self._starts = np.zeros(64, np.int64)
@@ -91,8 +94,8 @@ def is_recording() -> bool:
 
 
 @contextmanager
-def recording() -> Iterator[Graph]:
-    token = _current.set(graph := Graph())
+def recording(tolerance: float = 0.0) -> Iterator[Graph]:
+    token = _current.set(graph := Graph(tolerance))
     try:
         # Constants are combined on both sides of a `where`, of which one may divide by zero.
         with np.errstate(all="ignore"):

@@ -106,6 +106,11 @@ class Engine(ABC):
         states[self.rows] = rows
         return states
 
+    def pair_shifts(self) -> Floats:
+        """What the transformers between the nodes of each watched pair add to their angle."""
+        start, end = (np.zeros(self.system.layout.nodes) + self.system.shift)[self.system.watched_pairs]
+        return start - end
+
     def probe(self) -> Floats:
         """Weights on the angles that see every motion except a common rotation."""
         weights = generic_vector(len(self.order))

@@ -52,6 +52,6 @@ class SerialEngine(Engine):
 
     def _widest_angle(self, samples: Samples) -> np.ndarray:
         start, end = self.system.watched_pairs
-        difference = samples.theta[:, start] - samples.theta[:, end]
+        difference = samples.theta[:, start] - samples.theta[:, end] - self.pair_shifts()
         followed = difference + (wrap(difference[0]) - difference[0])
         return np.minimum(np.abs(followed).max(axis=1), np.pi)

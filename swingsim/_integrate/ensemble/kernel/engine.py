@@ -87,6 +87,7 @@ class KernelEngine(Engine):
             "watched": self.system.watched_nodes[self.order].astype(float),
             "pairs": len(ends[0]),
             "ends": ends,
+            "shifts": self.pair_shifts() if self.watch else 0,
             "tableau": tableaus.padded(self._tableau),
             "weight": self.error_weights()[self.rows],
             "residual_weight": self.residual_weights()[self.rows],

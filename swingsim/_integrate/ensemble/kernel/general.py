@@ -23,6 +23,7 @@ _BLOCK_ENTRIES = 2**19
 # Over a step of so many time constants, Tsitouras's pair still damps a mode. It amplifies one from 3.5 on.
 _STABLE_DECAY = 3.3
 _MOST_IMPLICIT_STATES = 5000
+_ITERATION_SHARE = 1e-3  # of the tolerance of a step
 
 
 class GeneralEngine(KernelEngine):
@@ -38,7 +39,9 @@ class GeneralEngine(KernelEngine):
         self._pattern, self._tableau, self._code = tables.NO_PATTERN, tableaus.TSITOURAS, None
         self.block_size = LANES * max(4, min(_BLOCK_ENTRIES // len(rows), 2**14) // LANES)
         try:
-            self._code, state = translated_rates(system, self._model, rows, self._still)
+            # The differences of the implicit method need rates that are right to their last digits.
+            tolerance = min(rtol, atol) * (method == "explicit")
+            self._code, state = translated_rates(system, self._model, rows, self._still, tolerance)
             evaluation = 1e-10 * self._code.cost
         except NotImplementedError as unknown:
             evaluation = 1e-5 + 1e-8 * scales.work
@@ -102,7 +105,12 @@ def first_order_model(scale: Floats, angles: int, frequencies: int, fixed: int) 
 
 
 def translated_rates(
-    system: System, model: Model, rows: Ints, still: Floats, by_lane: Mapping[int, np.ndarray] | None = None
+    system: System,
+    model: Model,
+    rows: Ints,
+    still: Floats,
+    tolerance: float,
+    by_lane: Mapping[int, np.ndarray] | None = None,
 ) -> tuple[GeneratedCode, Node]:
     """The code from `Work.stage` to `Work.stage_drive`, which hold the entries `rows`, and the node of that state.
 
@@ -111,7 +119,7 @@ def translated_rates(
     """
     places, parameters = work_rows(model, tables.NO_PATTERN), leaves(system.parameters)
     count = np.arange(len(rows))
-    with recording() as graph:
+    with recording(_ITERATION_SHARE * tolerance) as graph:
         state, entries = graph.add("input", len(rows), scope=EVALUATION), traced(still).entries
         inputs, first_free = {state: places["stage"].start + count}, places["signals"].start
         entries[rows] = state.entries

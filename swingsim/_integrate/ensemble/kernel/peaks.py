@@ -34,6 +34,7 @@ def peaks(implicit: bool) -> Program:
             start, end = method.ends[pair], method.ends[method.pairs + pair]
             difference = work.state[start] - work.state[end]
             change = work.stage[start] - work.stage[end] - difference
+            difference -= method.shifts[pair]
             difference -= math.tau * (difference * (1 / math.tau) + ROUNDER - ROUNDER)
             first, second = work.before[start] - work.before[end], work.after[start] - work.after[end]
             angle = max(angle, _cubic_peak(difference, change, size * first, size * second))

@@ -44,7 +44,9 @@ class StageKernel:
     def __init__(self, intact: System, own: dict[int, np.ndarray], rtol: float, atol: float) -> None:
         layout = intact.layout
         self._model = model = general.first_order_model(layout.scale, 0, 0, 0)
-        self._code = general.translated_rates(intact, model, np.arange(layout.size), layout.default, own)[0]
+        self._code = general.translated_rates(
+            intact, model, np.arange(layout.size), layout.default, min(rtol, atol), own
+        )[0]
         self.attempts = int(np.clip(_ENTRIES_IN_A_BLOCK // (4 * layout.size), 16, 256))
         # The squared errors are summed, which asks at least as much as a single run does of its largest error.
         method = {

@@ -71,6 +71,7 @@ class Method(NamedTuple):
     watched: Floats  # (node,): 1 where the frequency counts for its peak, and else 0
     pairs: int
     ends: Ints  # (2, pair): the rows whose differences count for the peak of the angle
+    shifts: Floats  # (pair,): the part of each difference that only renames angles
     tableau: Floats  # (row, STAGES)
     weight: Floats  # (row,): turns a squared error into its share of the mean square, in units of the tolerance
     residual_weight: Floats  # (node,)
