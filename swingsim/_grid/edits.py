@@ -13,6 +13,7 @@ from swingsim._base.errors import InputError, SolverError
 from swingsim._grid.case.checks import machine_names, note_on
 from swingsim._grid.case.islands import AnyCase, energized, island_labels
 from swingsim._grid.case.selection import branch_named, buses_named, generators_named, is_bus, loads_named
+from swingsim._grid.case.tables import Generators
 from swingsim._grid.power_flow.reactive_limits import stored_at_limit
 from swingsim._grid.power_flow.solution import (
     OperatingPoint,
@@ -107,26 +108,44 @@ def _with_generation(grid: AnyCase, edits: Edits) -> AnyCase:
     for name, megawatts in _by_name("generation_mw", edits.generation_mw):
         with _blaming("generation_mw"):
             chosen = generators_named(grid, str(name))
-        output += (megawatts / grid.base_mva - output[chosen].sum()) * _shares(grid, output, chosen)
+        output = _redispatched(generators, output, chosen, megawatts / grid.base_mva - output[chosen].sum())
     if transfer := _transfer(grid, edits):
         power, source, sink = transfer
-        output += power * (_shares(grid, output, source) - _shares(grid, output, sink))
-    # Files write PMAX = PMIN = 0 where they have no limits.
-    limited, stored = generators.p_max > generators.p_min, generators.power.real
-    over = limited & (output > np.maximum(generators.p_max, stored) + 1e-9)
-    under = output < np.minimum(np.where(limited & (generators.p_min > -np.inf), generators.p_min, 0), stored) - 1e-9
-    names = np.array(machine_names(grid))
-    notes = note_on("The edit took {} above the maximum output", "generator", names[over])
-    notes += note_on("The edit took {} below the minimum output", "generator", names[under])
+        output = _redispatched(generators, _redispatched(generators, output, source, power), sink, -power)
+    (least, most), names = _range(generators), np.array(machine_names(grid))
+    notes = note_on("The edit took {} above the maximum output", "generator", names[output > most + 1e-9])
+    notes += note_on("The edit took {} below the minimum output", "generator", names[output < least - 1e-9])
     generators = replace(generators, power=output + 1j * generators.power.imag)
     return replace(grid, generators=generators, notes=(*grid.notes, *notes))
 
 
-def _shares(grid: AnyCase, output: Floats, chosen: Bools) -> Floats:
-    """The part of a change that each generator takes: by its output, or by its base where none of them has any."""
-    weight = np.maximum(output, 0) * chosen
-    weight = weight if weight.any() else grid.generators.base_mva * chosen
-    return weight / weight.sum()
+def _redispatched(generators: Generators, output: Floats, chosen: Bools, change: float) -> Floats:
+    """The outputs after the `chosen` have shared a change. None goes past its limit while another has room."""
+    weight, (least, most) = np.maximum(output, 0), _range(generators)
+    least, most = np.minimum(least, output), np.maximum(most, output)
+
+    def shares(among: Bools) -> Floats:
+        parts = among * (weight if weight[among].any() else generators.base_mva)
+        return parts / parts.sum()
+
+    free = chosen
+    while free.any():
+        wanted = output + change * shares(free)
+        output = wanted.clip(least, most)
+        if not (stopped := output != wanted).any():
+            return output
+        free, change = free & ~stopped, (wanted - output).sum()
+    return output + change * shares(chosen)
+
+
+def _range(generators: Generators) -> tuple[Floats, Floats]:
+    """The least and the greatest active output, widened to hold the stored one."""
+    stored = generators.power.real
+    # Files write PMAX = PMIN = 0 where they have no limits, and for a condenser, which has no output.
+    given = (generators.p_max > generators.p_min) & (generators.kind != "compensator")
+    least = np.where(given & np.isfinite(generators.p_min), generators.p_min, 0)
+    most = np.where(given, generators.p_max, np.where(stored > 0, np.inf, 0))
+    return np.minimum(least, stored), np.maximum(most, stored)
 
 
 def _transfer(grid: AnyCase, edits: Edits) -> tuple[float, Bools, Bools] | None:

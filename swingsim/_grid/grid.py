@@ -57,8 +57,8 @@ class Grid(Case):
         """The grid at another operating point, with its power flow solved again. The slack takes up any imbalance.
 
         A name is a bus, ``"BUS:ID"`` for one generator or load, or a group such as ``"area 2"``, ``"zone 5"`` or
-        ``"owner 1"``. Generators share a change in proportion to their outputs, and loads keep their power factors.
-        The edits apply in this order.
+        ``"owner 1"``. Generators share a change in proportion to their outputs, as far as their limits allow, and
+        loads keep their power factors. The edits apply in this order.
 
         Args:
             outages: What to take out of service: buses, groups of buses, generators, branches as ``"7-8"`` or

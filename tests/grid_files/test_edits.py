@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import swingsim as ss
 from swingsim._grid.power_flow.solution import operating_point, with_solution
-from swingsim._io.grid_files import write_grid
 
 AREAS = ("'Süd', 20.0,2,1", "'Süd', 20.0,2,2", "'Ost',230.0,1,1", "'Ost',230.0,1,2", "5,'1',1,1", "5,'1',1,2")
 OFF = ("4,3,'2',0.02,0.09,0.1,0,0,0,0,0,0,0,1", "4,3,'2',0.02,0.09,0.1,0,0,0,0,0,0,0,0")
@@ -26,6 +25,7 @@ def grid(read, edited):
         ({"load_scale": 0.5, "load_mw": {"area 1": 150}}, ("40.0,15.0", "20,7.5")),
         ({"generation_mw": {"2:2": 20}}, ("45.0,0.0", "20,0")),
         ({"generation_mw": {"Area 2": 92}}, ("70.0,5.0", "56,5", "45.0,0.0", "36,0")),
+        ({"generation_mw": {2: 140}}, ("70.0,5.0", "90,5", "45.0,0.0", "50,0")),
         ({"generation_scale": {"Süd": 0.8}}, ("70.0,5.0", "56,5", "45.0,0.0", "36,0")),
         ({"transfer_mw": 23, "transfer_from": 1, "transfer_to": "area 2"}, ("70.0,5.0", "56,5", "45.0,0.0", "36,0")),
         ({"outages": "3-4:2"}, OFF),
@@ -100,7 +100,7 @@ def assert_same_grid(ours, theirs):
 def written(tmp_path):
     def written(grid, change=str):
         case, dynamics = tmp_path / "1 out.m", tmp_path / "out.dyr"
-        write_grid(grid, case, dynamics=dynamics, force=True)
+        ss.write_grid(grid, case, dynamics=dynamics, force=True)
         case.write_text(change(case.read_text()))
         return ss.read_grid(case, dynamics=dynamics)
 
@@ -118,6 +118,12 @@ def test_an_edited_grid_and_its_edited_machines_read_back_the_same(read, edited,
     # MATPOWER sees the tables alone.
     plain = written(replace(grid, records=grid.records[:1]), lambda text: text.partition("mpc.swingsim")[0])
     assert_allclose(operating_point(plain).phasors, operating_point(grid).phasors, atol=1e-9)
+
+
+def test_a_case_alone_keeps_the_machines_that_have_no_record(samples, tmp_path):
+    grid = ss.read_grid(samples / "five.m", dynamics=samples / "five.csv")
+    ss.write_grid(grid, tmp_path / "out.m")
+    assert_same_grid(ss.read_grid(tmp_path / "out.m"), grid)
 
 
 def test_machines_from_a_table_at_buses_with_names_read_back_the_same(samples, written):
@@ -138,7 +144,7 @@ def test_a_written_case_may_be_edited_but_not_reordered(grid, written):
 
 def test_nothing_is_written_unless_all_can_be(grid, samples, tmp_path):
     with pytest.raises(ss.InputError, match="no machine data"):
-        write_grid(ss.read_grid(samples / "five.m"), tmp_path / "new.m", dynamics=tmp_path / "new.dyr")
+        ss.write_grid(ss.read_grid(samples / "five.m"), tmp_path / "new.m", dynamics=tmp_path / "new.dyr")
     with pytest.raises(ss.InputError, match="exists already"):
-        write_grid(grid, tmp_path / "case.m", dynamics=tmp_path / "machines.dyr")
+        ss.write_grid(grid, tmp_path / "case.m", dynamics=tmp_path / "machines.dyr")
     assert not list(tmp_path.glob("*.m"))

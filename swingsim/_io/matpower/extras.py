@@ -23,7 +23,7 @@ _BUS_ROWS = ("bus", "from_bus", "to_bus")
 _COLUMNS = {
     "buses": ("name", "label", "star", "area", "zone", "owner", "merged"),
     "branches": ("from_bus", "to_bus", "circuit", "from_shunt", "to_shunt"),
-    "generators": ("bus", "id", "kind", "impedance", "step_up", "step_up_tap", "p_share", "q_share"),
+    "generators": ("bus", "id", "kind", "impedance", "step_up", "step_up_tap", "p_share", "q_share", "h", "d", "model"),
     "loads": tuple(column.name for column in fields(Loads)),
     "shunts": tuple(column.name for column in fields(Shunts)),
 }

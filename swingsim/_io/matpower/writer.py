@@ -59,11 +59,14 @@ def _tables(grid: Grid) -> dict[str, list[ArrayLike]]:
 
 
 def _as_in_the_case(grid: Grid) -> Grid:
-    """The grid with the source reactances that it had before the records of its machines put X'd in their place."""
+    """The grid without what its DYR records gave: H, D, and the X'd that took the place of a source reactance."""
     generators, impedance = grid.generators, grid.generators.impedance.copy()
     replaced = np.isin(generators.model, DETAILED_MACHINES)
     impedance.imag[replaced] = generators.case_reactance[replaced]
-    return replace(grid, generators=replace(generators, impedance=impedance))
+    recorded = np.isin(generators.model, [record.name for record in grid.records])
+    h, d = np.where(recorded, np.nan, [generators.h, generators.d])
+    model = np.where(recorded, "", generators.model)
+    return replace(grid, generators=replace(generators, impedance=impedance, h=h, d=d, model=model))
 
 
 def _numbers(names: Texts) -> list[int]:
