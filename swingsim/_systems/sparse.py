@@ -13,7 +13,7 @@ from swingsim._base.arrays import Array, Complexes, Ints, namespace
 from swingsim._base.tracing.array import Traced, segment_sums
 
 # The reduction ends when a round would take less than this share of the buses.
-_LEAST_SHARE = 0.05
+_LEAST_SHARE = 0.02
 _LEAST_PIVOT = 0.05  # as a share of the largest entry in its row
 
 

@@ -25,7 +25,7 @@ from swingsim._grid.dynamics.model import (
     origin_of,
     rotor_angles,
 )
-from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard, bus_readings
+from swingsim._grid.dynamics.reduced_switchboard import RECORDED, ReducedSwitchboard
 from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._grid.power_flow.solution import OperatingPoint, operating_point
 from swingsim._network.loading import injection_of
@@ -162,4 +162,4 @@ class _ClassicalSwitchboard(ReducedSwitchboard):
 
 
 def _meters(system: System, state: Floats) -> Readings:
-    return line_readings(system.flows(state)) | bus_readings(system, state, system.rates(state))
+    return line_readings(system.flows(state)) | system.observe(state, RECORDED)

@@ -15,7 +15,7 @@ from swingsim._grid.dynamics.detailed_circuit import DetailedCircuit
 from swingsim._grid.dynamics.detailed_system import strongest_tree, undispatchable
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs
 from swingsim._grid.dynamics.model import GridNetwork
-from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard, bus_readings
+from swingsim._grid.dynamics.reduced_switchboard import RECORDED, ReducedSwitchboard
 from swingsim._grid.dynamics.relays import dyr_relays
 from swingsim._grid.dynamics.switchboard import GridCondition
 from swingsim._network.network import parameters_of, part_of, topology_of
@@ -140,7 +140,7 @@ def _stranded(plants: Sequence[str]) -> Iterator[str]:
 def _meters(system: System, state: Floats) -> Readings:
     assert isinstance(system, DetailedSystem)
     now, parameters = system.at(state), system.parameters
-    readings = bus_readings(system, state, np.asarray(now.rates()))
+    now.rates()
     field = np.where(system.equations.has_field, now.signals["field_voltage"] * parameters.running, np.nan)
     power = np.where(system.fixed, np.nan, now.signals["mechanical_power"] * parameters.base)
-    return readings | {"field_voltage": field, "mechanical_power": power}
+    return system.observe(state, RECORDED) | {"field_voltage": field, "mechanical_power": power}

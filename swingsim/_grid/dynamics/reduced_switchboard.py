@@ -2,19 +2,15 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from swingsim._base.arrays import Bools, Complexes, Floats
-from swingsim._events.switchboard import Condition, Readings, Switchboard
+from swingsim._events.switchboard import Condition, Switchboard
 from swingsim._grid.dynamics.locked_flow import DeviceOutputs, power_mismatch
 from swingsim._grid.dynamics.switchboard import GridCondition, GridSwitchboard
 from swingsim._network.network import Network
-from swingsim._systems.buses import DEAD, Buses
-from swingsim._systems.system import System
+from swingsim._systems.buses import Buses
 
-_RECORDED = ("branch_flow", "branch_flow_back", "losses", "voltage", "phasors", "active_power", "reactive_power")
-# The time over which the rate of an angle is taken, in seconds.
-_INSTANT = 1e-6
+# What a result records of the buses and branches.
+RECORDED = ("branch_flow", "branch_flow_back", "losses", "voltage", "phasors", "active_power", "reactive_power")
 
 
 class ReducedSwitchboard(GridSwitchboard):
@@ -56,13 +52,6 @@ class ReducedSwitchboard(GridSwitchboard):
             "branch_to": ("branch", end, "bus at the end of the branch"),
             "branch_circuit": ("branch", circuit, "name among parallel branches"),
         }
-
-
-def bus_readings(system: System, state: Floats, rates: Floats) -> Readings:
-    """What a result records of the buses and branches, in states (time, state) that move at `rates`."""
-    readings, ahead = system.observe(state, _RECORDED), system.observe(state + _INSTANT * rates, ["phasors"])
-    turn = ahead["phasors"] * readings["phasors"].conj()
-    return readings | {"bus_frequency": np.where(readings["voltage"] > DEAD, np.angle(turn) / _INSTANT, np.nan)}
 
 
 def bus_loops(board: Switchboard) -> Buses | None:

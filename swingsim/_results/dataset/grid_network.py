@@ -10,12 +10,6 @@ from swingsim._network.loading import injection_of
 from swingsim._results.dataset.grid import grid_from, grid_variables
 from swingsim._results.dataset.variables import text_variable, variable
 
-# A result whose options name no models was made with these alone, and with no relays.
-_FIRST_MODELS = (
-    "GENCLS GENROU GENROE GENSAL GENSAE REGFMA1 IEEEST ST2CUT SEXS IEEET1 IEEEX1 EXDC2 ESDC1A ESDC2A EXST1 ESST1A "
-    "ESST3A ESST4B ESAC1A TGOV1 GAST HYGOV IEEEG1 GGOV1 IEELAL"
-)
-
 
 def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
     """The energized grid, its power flow, and how the model was made of them."""
@@ -44,11 +38,13 @@ def origin_variables(network: GridNetwork) -> dict[str, xr.Variable]:
 
 def tied_to_grid(network: GridNetwork, result: xr.Dataset) -> GridNetwork:
     """The stored `network`, whose values may have been replaced, tied again to the grid in `result`."""
+    from swingsim._components.library import FIRST_MODELS
     from swingsim._grid.dynamics.parameters import model_at
     from swingsim._grid.power_flow.solution import solve
 
     point = solve(grid_from(result), result["grid_solved_voltage"].values, result["grid_solved_theta"].values)
     model, options = result["grid_model"].item(), json.loads(result["grid_model_options"].item())
     if model == "detailed":
-        options = {"models": _FIRST_MODELS.split(), "relays": False} | options
+        # A result that does not say otherwise was made with the first models alone, and its state holds no others.
+        options = {"models": FIRST_MODELS, "relays": False} | options
     return with_origin(network, origin_of(model_at(point, model, options, float(result.get("grid_loading", 1.0)))))
