@@ -12,7 +12,7 @@ from swingsim._network.cycles import CycleBasis
 from swingsim._network.topology import Topology
 
 # A bus with less voltage than this has no angle: it is dead, or shorted to ground.
-_DEAD = 1e-6
+DEAD = 1e-6
 
 
 class Generation(NamedTuple):
@@ -139,4 +139,4 @@ class Observation:
 
 def angles_of(phasors: Complexes) -> Floats:
     """Wrapped, and NaN at a bus without voltage."""
-    return np.where(np.abs(phasors) > _DEAD, np.angle(phasors), np.nan)
+    return np.where(np.abs(phasors) > DEAD, np.angle(phasors), np.nan)
