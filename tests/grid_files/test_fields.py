@@ -30,8 +30,9 @@ def test_a_matpower_case_gives_ratings_and_areas(read, edited):
     assert (group_of_loads(grid, "area").tolist(), grid.buses.zone[3]) == (["1", "6", "1"], "4")
 
 
-def test_gentpj1_gives_a_classical_machine(read, edited):
-    record = "2 'GENTPJ1' 1 7 0.04 0.6 0.06 2.75 0.5 1.9 1.8 0.33 0.5 0.25 0.24 0.15 0.1 0.3 0.02 /"
+@pytest.mark.parametrize("start", ["2 'GENTPJ1' 1", "2 'USRMDL' 1 'GENTPJU1' 1 1 0 16 6 1"])
+def test_gentpj1_gives_a_classical_machine(read, edited, start):
+    record = f"{start} 7 0.04 0.6 0.06 2.75 0.5 1.9 1.8 0.33 0.5 0.25 0.24 0.15 0.1 0.3 0.02 /"
     generators = read(edited("five.raw"), ".raw", dyr=record).generators
     assert (generators.h[1], generators.d[1], generators.impedance[1]) == pytest.approx((2.75, 0.5, 0.004 + 0.33j))
 

@@ -90,7 +90,7 @@ def _records(text: str, file: str) -> tuple[list[Record], list[str]]:
         is_open &= not ended
     if is_open and found[-1][1] != ["0"]:
         raise InputError(f"{file}, line {found[-1][0]}: this record has no closing slash. It seems to be cut short.")
-    notes = note_on(f"Ignored the text of {{}} between the records of {Path(file).name}", "line", stray)
+    notes = note_on("Ignored the text of {} between DYR records", "line", stray)
     notes += note_on("Assumed the closing slash of {}, in line", "DYR record", unclosed)
     return [_named(Record(file, start, "record", fields, _ANY)) for start, fields in found if fields != ["0"]], notes
 
@@ -121,6 +121,10 @@ def _named(record: Record) -> Record:
     model = record.text("MODEL", "unnamed").upper()
     if model == "USRMDL":
         model = record.text("USER", model).upper()
+        if model == "GENTPJU1":
+            # GENTPJ1 before it was built into PSS/E. Six counts stand between its name and the same values.
+            model, (bus, _, machine) = "GENTPJ1", record.fields[:3]
+            record = replace(record, fields=[bus, model, machine, *record.fields[10:]])
     elif any(unquoted(field).upper() in _MACHINES for field in record.fields[:1] + record.fields[2:]):
         raise record.error("a machine model is named out of place. A slash or a bus number seems to be missing.")
     elif not _MODEL.fullmatch(model) and (quoted := next(filter(_QUOTED_MODEL.fullmatch, record.fields), None)):
