@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
@@ -18,7 +19,7 @@ from swingsim._attractors.mapper import AttractorMapper
 from swingsim._attractors.outcomes import Tally
 from swingsim._base.arguments import integer
 from swingsim._base.errors import InputError, SolverError, warn
-from swingsim._base.limits import usable_cores
+from swingsim._base.limits import require_memory, usable_cores, usable_memory
 from swingsim._base.version import __version__
 from swingsim._sampling.samplers import Sampler
 
@@ -62,7 +63,7 @@ class Workers(ABC):
         advance: Advance,
     ) -> None:
         """Classify the samples of `spans`."""
-        shared = PerProcess(partial(AttractorMapper, mapper.job), mapper, mapper.job.token)
+        shared = PerProcess(partial(type(mapper), mapper.job), mapper, mapper.job.token)
 
         def task_for(span: Span) -> Task[Tally]:
             return partial(_classified, shared, sampler.part(*span), span)
@@ -110,12 +111,17 @@ _thread_pools = cache(ThreadpoolController)
 
 
 @contextmanager
-def open_workers(workers: int | None, scheduler: Scheduler | None) -> Iterator[Workers]:
-    """Threads, or the cluster of `scheduler`, which is an address or a `Client`."""
+def open_workers(workers: int | None, scheduler: Scheduler | None, item_bytes: float = 0.0) -> Iterator[Workers]:
+    """Threads, or the cluster of `scheduler`, which is an address or a `Client`.
+
+    Where each item of a block holds `item_bytes` while it runs, threads take no more at once than fit in memory.
+    """
     if scheduler is None:
         count = usable_cores() if workers is None else integer("workers", workers, at_least=1)
+        require_memory(item_bytes, "each run of this study", "Use a smaller model, or a machine with more memory.")
+        fitting = max(1, int(usable_memory() / item_bytes)) if item_bytes else sys.maxsize
         with one_blas_thread():
-            yield _Threads(count)
+            yield _Threads(min(count, fitting), max(1, fitting // count))
     else:
         with open_cluster(workers, scheduler) as cluster:
             yield cluster
@@ -147,8 +153,8 @@ class _Abandoned(Exception):
 
 
 class _Threads(Workers):
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, largest: int) -> None:
+        self._count, self._largest = count, largest
 
     def in_blocks(
         self,
@@ -165,7 +171,7 @@ class _Threads(Workers):
                 raise _Abandoned
             advance(finished)
 
-        waiting = map(task_for, blocks(spans, largest, self._count))
+        waiting = map(task_for, blocks(spans, min(largest, self._largest), self._count))
         running: set[futures.Future[Value]] = set()
         with futures.ThreadPoolExecutor(self._count, "swingsim") as pool:
             try:

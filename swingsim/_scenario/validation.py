@@ -126,7 +126,8 @@ def _known_keys(schema: Any, data: Any, path: Keys) -> list[str]:
             fields = [
                 field for model in models for name, field in model.model_fields.items() if step in (name, field.alias)
             ]
-            models = [model for field in fields for model in _models(field.annotation)]
+            # A key that no field has is a name that the user chose, as that of a contingency is.
+            models = [model for field in fields for model in _models(field.annotation)] if fields else models
     if isinstance(data, dict) and "kind" in data:
         kinds = [(model, model.model_fields.get("kind")) for model in models]
         models = [model for model, field in kinds if field and data["kind"] in get_args(field.annotation)] or models

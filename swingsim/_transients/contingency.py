@@ -1,32 +1,36 @@
 """A run that is made for its verdict alone, as one of many from the same state."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from swingsim._base.arrays import Bools, Floats
-from swingsim._base.errors import InputError, SolverError
+from swingsim._base.errors import InputError, SolverError, listing
+from swingsim._base.tracing.iteration import leaves
 from swingsim._events.events import Event
 from swingsim._events.schedule import Schedule
 from swingsim._events.switchboard import Switchboard
+from swingsim._events.triggers import Protection
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.solver import Solver
+from swingsim._integrate.steps import Steps
 from swingsim._network.values import node_name
 from swingsim._transients.frequencies import Frequencies
-from swingsim._transients.separation import Separation
-from swingsim._transients.verdict import LOST, judge, parted_nodes
+from swingsim._transients.verdict import LOST, Judge, parted_nodes
 
 FAILED = "failed"
+_STEPS_AND_STACK = 2**24
+# Of the parameters of a stage: in its condition, in its system, in what is derived from them, and while they are made.
+_COPIES = 6
 
 LineName = tuple[str, str, str | None]
 _Case = TypeVar("_Case")
-_Result = TypeVar("_Result")
 
 
 class ContingencyResult(NamedTuple):
-    """A run ends where it loses synchronism, and then has no widest angle and no nadir."""
+    """A run that loses synchronism, or cannot go on, ends there. It then has no widest angle and no nadir."""
 
     verdict: str
     out_of_step: Bools
@@ -37,39 +41,47 @@ class ContingencyResult(NamedTuple):
 
 
 def run_contingency(
-    board: Switchboard, state: Floats, events: Sequence[Event], t_end: float, solver: Solver
+    board: Switchboard,
+    state: Floats,
+    events: Sequence[Event | Protection],
+    t_end: float,
+    solver: Solver,
+    watch: Callable[[Steps], None] = lambda steps: None,
 ) -> ContingencyResult:
-    """Raises `SolverError` when the solver gives up."""
-    theta = state[board.system.layout.theta]
-    separation, frequencies = Separation(board, theta), Frequencies(board, 0.0, floor=0.0)
-    warnings: dict[str, None] = {}
-    for steps in integrate(Schedule(board, events, 0.0, t_end).stages(), state, solver):
-        separation.see(steps)
-        warnings |= dict.fromkeys(steps.stage.conditions[0].warnings)
-        if separation.pole_slip is not None:
-            return ContingencyResult(
-                LOST, parted_nodes(separation), separation.pole_slip.time, warnings=tuple(warnings)
-            )
-        frequencies.see_nadir(steps)
-    verdict = judge(separation, theta, steps, board.cell_angles(state))
-    return ContingencyResult(
-        verdict.name, verdict.out_of_step, np.nan, separation.widest, frequencies.nadir, tuple(warnings)
-    )
+    """Each block before a slip goes to `watch`. Raises `SolverError` when the solver gives up without a verdict."""
+    schedule, judge = Schedule(board, events, 0.0, t_end), Judge(board, state)
+    separation, frequencies = judge.separation, Frequencies(board, 0.0, floor=0.0)
+
+    def remarks() -> tuple[str, ...]:
+        until = np.inf if separation.pole_slip is None else separation.pole_slip.time
+        fired = [f"{event} at {event.time:.4g}" for event, _ in schedule.fired if event.time < until]
+        return (*judge.warnings(), *[f"Triggers brought about: {listing(fired, 5)}."] * bool(fired))
+
+    try:
+        for steps in integrate(schedule.stages(), state, solver):
+            judge.update(steps)
+            if separation.pole_slip is not None:
+                return ContingencyResult(LOST, parted_nodes(separation), separation.pole_slip.time, warnings=remarks())
+            frequencies.see_nadir(steps)
+            watch(steps)
+    except SolverError as error:
+        judge.end(error)
+        return ContingencyResult(*judge.verdict(), warnings=remarks())
+    return ContingencyResult(*judge.verdict(), np.nan, separation.widest, frequencies.nadir, remarks())
 
 
 def failed_contingency(board: Switchboard, error: SolverError) -> ContingencyResult:
     return ContingencyResult(FAILED, np.zeros(len(board.network.nodes), bool), warnings=(f"No verdict: {error}",))
 
 
-def run_together(
-    run: Callable[[_Case], _Result], cases: Sequence[_Case], tick: Callable[[float], None]
-) -> list[_Result]:
-    """The result of each case, in order and on one thread. `tick` counts the finished ones."""
-    results = []
-    for case in cases:
-        results.append(run(case))
-        tick(1)
-    return results
+def memory_of_run(board: Switchboard, events: Sequence[Event | Protection], t_end: float) -> float:
+    """About how many bytes a run holds. On a reduced grid, most are in the matrices of each stage."""
+    intact = {id(leaf) for leaf in leaves(board.system.parameters)}
+    systems = [system for stage in islice(Schedule(board, events, 0.0, t_end).stages(), 3) for system in stage.systems]
+    own = [
+        np.asarray(leaf).nbytes for system in systems for leaf in leaves(system.parameters) if id(leaf) not in intact
+    ]
+    return _STEPS_AND_STACK + _COPIES * sum(own)
 
 
 def chosen(argument: str, value: object, every: Sequence[_Case]) -> list[_Case]:
@@ -81,13 +93,6 @@ def chosen(argument: str, value: object, every: Sequence[_Case]) -> list[_Case]:
     if isinstance(value, str) or not isinstance(value, Iterable):
         raise InputError(f'{argument} must be "all" or a list, not {value!r}.')
     return list(value)
-
-
-def every_line(board: Switchboard) -> list[LineName]:
-    """Only those that have a parallel one name their circuit."""
-    branches = board.branches()
-    count = Counter(frozenset(branch[:2]) for branch in branches)
-    return [(start, end, circuit if count[frozenset((start, end))] > 1 else None) for start, end, circuit in branches]
 
 
 def line_of(argument: str, line: object) -> LineName:

@@ -6,7 +6,7 @@ import xarray as xr
 
 import swingsim as ss
 from swingsim._studies.clearing_time.search import bracket_of, search, search_warnings
-from swingsim._studies.screening import run as screening
+from swingsim._studies.screening import batch as screening
 from swingsim._transients.contingency import ContingencyResult
 
 
@@ -64,7 +64,7 @@ def test_a_second_boundary_is_noticed(first, window):
         lost = duration > first and not window[0] < duration < window[1]
         return ContingencyResult("lost-synchronism" if lost else "in-step", np.zeros(1, bool), 1.0 if lost else np.nan)
 
-    trials = search(simulate, 1.0, 1e-4)
+    trials = search(lambda durations: list(map(simulate, durations)), 1.0, 1e-4)
     assert bracket_of(trials) == pytest.approx((first, first), abs=1e-4)
     assert "second boundary" in search_warnings(trials, 0, 5)[0]
 

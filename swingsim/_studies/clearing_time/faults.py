@@ -9,7 +9,7 @@ from swingsim._events.events import BusFault, LineFault, LineTrip
 from swingsim._events.switchboard import Switchboard
 from swingsim._network.values import node_name
 from swingsim._studies.clearing_time.search import ClearedFault
-from swingsim._transients.contingency import LineName, every_line, line_of, place_of
+from swingsim._transients.contingency import LineName, line_of, place_of
 
 
 def is_all(value: object) -> bool:
@@ -74,7 +74,7 @@ def _row(board: Switchboard, bus: str) -> int:
 
 
 def _line_ends(board: Switchboard, *, inside: bool) -> Iterator[tuple[int, LineName]]:
-    for line, is_transformer in zip(every_line(board), board.transformers(), strict=True):
+    for line, is_transformer in zip(board.line_names(), board.transformers(), strict=True):
         if not (inside and is_transformer):
             yield from ((_row(board, end), line) for end in line[:2])
 

@@ -57,7 +57,7 @@ def plot(result: xr.Dataset, canvas: Canvas) -> None:
     panels[0].set_ylabel(angle_label(measures, result["swing_reference"].item()))
     # Once out of step the angles run away, and would flatten the swings before it.
     lost = result["separation_time"].values[result["duration"].values == float(result["unstable_duration"])]
-    if len(lost):
+    if np.isfinite(lost).any():
         seen = np.concatenate([*angles[:-1], angles[-1][time <= lost[0]]])
         low, high = np.nanmin(seen), np.nanmax(seen)
         panels[0].set_ylim(*np.clip(panels[0].get_ylim(), low - 0.4 * (high - low), high + 0.4 * (high - low)))
@@ -127,15 +127,14 @@ def _mark_run(axes: "Axes", result: xr.Dataset, side: str, measures: Measures) -
     marks: dict[str, Artist] = {}
     if duration:
         marks["fault"] = axes.axvspan(start, start + duration, color=GREY, alpha=0.2, linewidth=0, label="fault on")
-    if side == "unstable":
-        lost = result["separation_time"].values[result["duration"].values == duration][0]
+    if np.isfinite(lost := result["separation_time"].values[result["duration"].values == duration][0]):
         limit = "two rotors are 180° apart" if measures.is_grid else "half a turn across a line"
         label = f"{limit},\nwhich counts as the loss"
         marks["lost"] = axes.axvline(lost, color=ALERT, linewidth=0.8, linestyle="--", label=label)
     spans = [1000**measures.is_grid * float(result[f"{end}_duration"]) for end in ("stable", "unstable")]
     digits = next((count for count in range(4, 15) if len({f"{span:.{count}g}" for span in spans}) > 1), 15)
     fault = f"Cleared after {spans[side == 'unstable']:#.{digits}g}{' ms' * measures.is_grid}"
-    outcome = "stays in step" if side == "stable" else "loses synchronism"
+    outcome = "stays in step" if side == "stable" else "loses synchronism" if np.isfinite(lost) else "voltage collapse"
     tidy(axes, x=measures.time_label, title=f"{fault if duration else 'With no fault'}: {outcome}")
     return marks
 

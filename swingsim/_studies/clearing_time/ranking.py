@@ -11,9 +11,11 @@ from swingsim._base.errors import SolverError
 from swingsim._base.progress import progress
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.case.checks import note_on
+from swingsim._integrate.batches import run_together
 from swingsim._results.dataset.variables import text_variable, variable
-from swingsim._sampling.workers import Advance, Span, open_workers
+from swingsim._sampling.workers import Advance, Span, Workers
 from swingsim._studies.clearing_time.search import (
+    COLLAPSES,
     LATE,
     SECOND_BOUNDARY,
     SPLITS,
@@ -23,26 +25,28 @@ from swingsim._studies.clearing_time.search import (
     bracket_of,
     search_warnings,
 )
-from swingsim._transients.contingency import FAILED, run_together
+from swingsim._transients.contingency import FAILED, ContingencyResult
 
 Variables = dict[str, xr.Variable]
+# Makes a run for each of some durations.
+Each = Callable[[Callable[[float], ContingencyResult], list[float]], list[ContingencyResult]]
 _BLOCK = 64
 
 
 def ranked_variables(
     board: Switchboard,
     cases: list[ClearedFault],
-    search: Callable[[Switchboard, ClearedFault, Advance], Trials],
+    search: Callable[[Switchboard, ClearedFault, Each], Trials],
     t_end: float,
-    workers: int,
+    team: Workers,
 ) -> tuple[Variables, list[str]]:
     """The variables along ``contingency``, and the warnings. A search that failed ranks first."""
 
-    def searched(tick: Advance, index: int) -> tuple[float, int, Variables]:
+    def searched(index: int) -> tuple[float, int, Variables]:
         case = cases[index]
         try:
             # A switchboard remembers its last few conditions, so each search gets its own.
-            trials = search(copy.copy(board), case, lambda runs: tick(0))
+            trials = search(copy.copy(board), case, lambda run, durations: list(map(run, durations)))
             own, remarks = boundary_variables(board.network, trials), search_warnings(trials, case.fault.time, t_end)
         except SolverError as error:
             trials, remarks = {}, [f"No clearing time: {error}"]
@@ -61,10 +65,10 @@ def ranked_variables(
         )
 
     def block(span: Span, tick: Advance) -> list[tuple[float, int, Variables]]:
-        return run_together(partial(searched, tick), range(*span), tick)
+        return run_together(searched, range(*span), tick)
 
     found: list[tuple[float, int, Variables]] = []
-    with open_workers(workers, None) as team, progress("Clearing times", len(cases)) as advance:
+    with progress("Clearing times", len(cases)) as advance:
         team.in_blocks(lambda span: partial(block, span), [(0, len(cases))], _BLOCK, found.extend, advance)
     rows = [row for *_, row in sorted(found)]
     variables = {name: xr.Variable.concat([row[name] for row in rows], "contingency") for name in rows[0]}
@@ -77,6 +81,7 @@ def _warnings(names: np.ndarray, remarks: np.ndarray) -> list[str]:
     kinds = {
         "No clearing time": "The solver gave up on {}",
         LATE: f"{LATE} This holds for {{}}",
+        COLLAPSES: f"{COLLAPSES} This holds for {{}}",
         SECOND_BOUNDARY: "Some longer fault stays in step again, so the time is only the first boundary, for {}",
         SPLITS: f"{SPLITS} This holds for {{}}",
         "lost all supply": "Some buses lose all supply after {}",

@@ -1,34 +1,34 @@
 """The critical clearing time of a fault."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Literal
 
 import xarray as xr
 
-from swingsim._base.arguments import integer, number
+from swingsim._base.arguments import number
 from swingsim._base.errors import InputError
-from swingsim._base.limits import usable_cores
 from swingsim._base.progress import progress
 from swingsim._events.events import Name
 from swingsim._events.schedule import Schedule, resolution
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.dynamics.model import switchboard_of
+from swingsim._integrate.batches import run_together
 from swingsim._integrate.solver import Solver, require_solver
 from swingsim._network.network import Network, require_network
 from swingsim._network.values import node_name
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._results.start_stability import StartStability
+from swingsim._sampling.workers import open_workers
 from swingsim._studies.clearing_time.faults import cleared_faults, is_all, listed_buses
-from swingsim._studies.clearing_time.ranking import ranked_variables
+from swingsim._studies.clearing_time.ranking import Each, ranked_variables
 from swingsim._studies.clearing_time.search import (
     PLANNED_RUNS,
     ClearedFault,
     Trials,
     boundary_variables,
-    bracket_of,
     search,
     search_warnings,
 )
@@ -36,6 +36,7 @@ from swingsim._studies.clearing_time.swing_curves import swing_variables
 from swingsim._studies.options import Line
 from swingsim._studies.transient.evidence import model_warnings
 from swingsim._studies.transient.start import steady_start
+from swingsim._transients.contingency import memory_of_run
 
 
 def clearing_time(
@@ -57,6 +58,7 @@ def clearing_time(
 
     Durations from 0 to `max_duration` are scanned, and the first loss of synchronism is narrowed by bisection. Both
     ends of the bracket are simulated. A longer fault that the network survives is reported, as a second boundary.
+    A collapse of the voltage counts as a loss of synchronism does.
 
     Args:
         network: A model of a grid, or any network.
@@ -92,7 +94,6 @@ def clearing_time(
     if time + limit >= t_end:
         raise InputError(f"max_duration must end the fault before t_end, so be below {t_end - time:g}, not {limit:g}.")
     tolerance = number("tolerance", tolerance, at_least=10 * resolution(t_end))
-    workers = usable_cores() if workers is None else integer("workers", workers, at_least=1)
     buses, position = listed_buses(board, bus), number("position", position)
     values = {"time": time, "duration": limit, "reactance": reactance, "resistance": resistance}
     cases = cleared_faults(board, [node_name(bus)] if buses is None else buses, trip, position, values)
@@ -101,25 +102,19 @@ def clearing_time(
     state = steady_start(network).state
     stability = StartStability.of(network, state, t_end)
 
-    def trials_of(own: Switchboard, case: ClearedFault, advance: Callable[[float], None] | None = None) -> Trials:
+    def trials_of(own: Switchboard, case: ClearedFault, each: Each) -> Trials:
         run = partial(case.run, own, state, t_end, solver)
-        return {} if stability.decisive else search(run, limit, tolerance, advance)
+        return {} if stability.decisive else search(partial(each, run), limit, tolerance)
 
-    if buses is None and not is_all(trip):
-        with progress("Clearing time", PLANNED_RUNS) as advance:
-            trials = trials_of(board, cases[0], advance)
-        variables = boundary_variables(network, trials) | _trial_variables(network, trials)
-        doubts, ends = (
-            search_warnings(trials, time, t_end),
-            dict(zip(("stable", "unstable"), bracket_of(trials), strict=True)),
-        )
-        if sides := {
-            side: Schedule(board, cases[0].events(span), 0.0, t_end) for side, span in ends.items() if span in trials
-        }:
-            lost = trials[ends["unstable"]].separation_time if "unstable" in sides else t_end
-            variables |= swing_variables(board, state, sides, min(t_end, lost + 1.5 * (lost - time) or t_end), solver)
-    else:
-        variables, doubts = ranked_variables(board, cases, trials_of, t_end, workers)
+    with open_workers(workers, None, memory_of_run(board, cases[0].events(limit), t_end)) as team:
+        if buses is None and not is_all(trip):
+            with progress("Clearing time", PLANNED_RUNS) as advance:
+                trials = trials_of(board, cases[0], partial(run_together, tick=advance))
+            variables = boundary_variables(network, trials) | _trial_variables(network, trials)
+            variables |= swing_variables(board, state, cases[0], trials, t_end, solver)
+            doubts = search_warnings(trials, time, t_end)
+        else:
+            variables, doubts = ranked_variables(board, cases, trials_of, t_end, team)
     settings = {
         "bus": str(bus) if buses is None or is_all(bus) else buses,
         "trip": "all" if is_all(trip) else lines[0] if len(lines := cases[0].trips) == 1 else lines or None,

@@ -13,7 +13,8 @@ from swingsim._results.text.summary import Summary
 def summarize(result: xr.Dataset) -> Summary:
     measures, settings = Measures.of(result), settings_of(result)
     between = "two rotors" if measures.is_grid else "the ends of a line"
-    note = f"A run is unstable when {between} part by more than 180° before {measures.when(settings['t_end'])}."
+    note = f"A run is unstable when {between} part by more than 180° before {measures.when(settings['t_end'])}"
+    note += ", or a voltage collapses." if measures.model in ("classical", "detailed") else "."
     if "contingency" in result.dims:
         ranked = result.sortby("rank")
         note += " A fault on a line is cleared by opening that line." * (settings["trip"] == "all")
@@ -51,7 +52,7 @@ def _ranked_finding(ranked: xr.Dataset, measures: Measures) -> str:
         return "So there is no clearing time."
     words = {
         "failed": "had no result",
-        "unstable-at-once": "lost synchronism however short",
+        "unstable-at-once": "led to instability however short",
         "found": "had a critical clearing time",
         "stable-up-to-limit": f"stayed in step for {limit}, the longest that was tried",
     }
@@ -88,6 +89,7 @@ def _finding(result: xr.Dataset, measures: Measures) -> str:
         return f"A {fault} may last for at least {longest}, the longest that was tried, with no loss of synchronism."
     apart = result["out_of_step"].values
     away = f"{named(result, apart)} break{'s' * int(apart.sum() == 1)} away"
+    away = away if apart.any() else "the voltage collapses"
     if status == "unstable-at-once":
         return f"There is no clearing time: however short the {fault.rstrip(',')}, {away}."
     return f"The critical clearing time of a {fault} is {clearing_text(result, measures)}. Beyond it, {away}."

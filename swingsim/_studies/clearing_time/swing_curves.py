@@ -1,6 +1,7 @@
 """The swing curves on both sides of a critical clearing time."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,26 +10,32 @@ from swingsim._base.arrays import Floats
 from swingsim._base.errors import SolverError
 from swingsim._events.schedule import Schedule
 from swingsim._events.switchboard import Switchboard
+from swingsim._integrate.batches import run_together
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.solver import Solver
 from swingsim._results.dataset.variables import text_variable, units_of, variable
+from swingsim._studies.clearing_time.search import ClearedFault, Trials, bracket_of
 from swingsim._transients.reference_angle import reference_angle
 
 _POINTS, _MOST_CURVES = 401, 40
 
 
 def swing_variables(
-    board: Switchboard, state: Floats, sides: dict[str, Schedule], end: float, solver: Solver
+    board: Switchboard, state: Floats, case: ClearedFault, trials: Trials, t_end: float, solver: Solver
 ) -> dict[str, xr.Variable]:
-    """The angles up to `end` in the runs "stable" and "unstable", of the nodes that move most. NaN for no such run."""
-    network, time = board.network, np.linspace(0, end, _POINTS)
+    """The angles at both ends of the bracket, of the nodes that move most. NaN for an end that was not found."""
+    if not (sides := {side: span for side, span in enumerate(bracket_of(trials)) if span in trials}):
+        return {}
+    lost = np.fmin(trials[sides[1]].separation_time, t_end) if 1 in sides else t_end
+    network, time = board.network, np.linspace(0, min(t_end, lost + 1.5 * (lost - case.fault.time) or t_end), _POINTS)
+    schedules = [Schedule(board, case.events(span), 0.0, t_end) for span in sides.values()]
+    runs = run_together(partial(_angles, state, solver, time), schedules, lambda finished: None)
     nodes = np.flatnonzero(~network.fixed if board.machines is None else board.machines)
     curves, reference = np.full((2, _POINTS, len(nodes)), np.nan), ""
-    for curve, side in zip(curves, ("stable", "unstable"), strict=True):
-        if side in sides:
-            theta = _angles(sides[side], state, solver, time)[:, nodes]
-            reference, centre = reference_angle(theta, network.inertia[nodes], any_fixed=any(network.fixed))
-            curve[: len(theta)] = theta - centre[:, None]
+    for side, angles in zip(sides, runs, strict=True):
+        theta = angles[:, nodes]
+        reference, centre = reference_angle(theta, network.inertia[nodes], any_fixed=any(network.fixed))
+        curves[side, : len(theta)] = theta - centre[:, None]
     moved = np.nan_to_num(np.abs(curves - curves[:, :1])).max(axis=(0, 1))
     kept = np.sort(np.argsort(-moved, kind="stable")[:_MOST_CURVES])
     dims = ("swing_point", "swing_curve")
@@ -41,7 +48,7 @@ def swing_variables(
     }
 
 
-def _angles(schedule: Schedule, state: Floats, solver: Solver, time: Floats) -> Floats:
+def _angles(state: Floats, solver: Solver, time: Floats, schedule: Schedule) -> Floats:
     """The run of the search again, step for step. It may fail once it is out of step, and then gives fewer rows."""
     parts, done = [state[None, schedule.board.system.layout.theta]], 1
     with suppress(SolverError):

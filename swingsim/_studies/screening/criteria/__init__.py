@@ -1,0 +1,1 @@
+"""The criteria by which planners judge a run: what is measured, and the limits on it."""
