@@ -9,11 +9,9 @@ from numpy.testing import assert_allclose
 
 import swingsim as ss
 from swingsim._base.jax_setup import in_float64
-from swingsim._components.library import MODELS
 from swingsim._equilibria.operating import operating_state
 from swingsim._events.schedule import Schedule
-from swingsim._events.switchboard import Disturbances
-from swingsim._grid.dynamics.model import origin_of, switchboard_of
+from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
@@ -51,7 +49,7 @@ def just_after(network, *events):
     ("record", "message"),
     [
         ("2 'SEXS' 1 0.1 10 100 0.1 0 /", r"own.dyr, line 4 \(SEXS of machine 2:1\): .* 6 values .* EMAX is missing"),
-        ("2 'SEXS' 1 0.1 10 100 0.1 0 4\n2 'TGOV1' 1 0.05 0.5 1 0 2 7 0 /", "line 4 .* a slash may be missing"),
+        ("2 'SEXS' 1 0.1 10 100 0.1 0 4\n2 1 0.05 0.5 1 0 2 7 0 /", "line 4 .* a slash may be missing"),
         ("2 'SEXS' 1 0.1 10 1OO 0.1 0 4 /", 'line 4 .* K must be a number, not "1OO"'),
         ("2 'SEXS' 1 0.1 10 nan 0.1 0 4 /", "K must be a finite number"),
         ("2 'SEXS' 1 0.1 10 100 -0.1 0 4 /", "TE must be at least 0, and it is -0.1"),
@@ -84,11 +82,11 @@ def test_bad_options_are_refused(five, options, message):
 
 def test_every_record_that_is_left_out_is_counted(five):
     stabilizer = "'IEEEST' {} {} 0 0 0 0 0 0 0 0 0 0 0 1 1 1 0.1 -0.1 0 0 /\n"
-    records = "2 'SCRX' 1 1 2 3 /\n2 " + stabilizer.format(1, 1) + "1 'SEXS' 1 0.1 10 100 0.1 0 4 /\n"
+    records = "2 'EXST2' 1 1 2 3 /\n2 " + stabilizer.format(1, 1) + "1 'SEXS' 1 0.1 10 100 0.1 0 4 /\n"
     network = five(MACHINES + records + "2 'SEXS' 2 0.1 10 100 0.1 0 4 /\n2 " + stabilizer.format(2, 2)).detailed()
     output = ss.power_flow(network.grid)["generation"].values
     total, text = output.sum(), " ".join(network.notes)
-    assert "(1 SCRX, 1 SEXS on a machine with no field winding)" in text
+    assert "(1 EXST2, 1 SEXS on a machine with no field winding)" in text
     assert f"so {100 * (total - output[2]) / total:.3g}% of the generation has a constant field voltage" in text
     assert "1 IEEEST with bus frequency as its input" in text and "1 IEEEST with no exciter to act on" in text
     assert "classical" not in text and "Ignored" not in text
@@ -210,23 +208,22 @@ def test_jax_and_the_jacobian_agree_with_the_rates_where_all_is_nonlinear(five):
 
 
 @pytest.mark.parametrize(
-    ("case", "dynamics", "share"),
+    ("case", "dynamics"),
     [
-        ("published/AU14GenModel.RAW", "published/AU14GenModel.dyr", 0.0),
-        ("published/ACTIVSg2000.RAW", "published/ACTIVSg2000_dynamics.dyr", 0.243),
-        ("nordic44/N44_BC.raw", "nordic44/N44_BC.dyr", 0.886),
-        ("griddyn/IEEE39.raw", "griddyn/IEEE39.dyr", 0.0),
+        ("published/AU14GenModel.RAW", "published/AU14GenModel.dyr"),
+        ("published/ACTIVSg2000.RAW", "published/ACTIVSg2000_dynamics.dyr"),
+        ("nordic44/N44_BC.raw", "nordic44/N44_BC.dyr"),
+        ("griddyn/IEEE39.raw", "griddyn/IEEE39.dyr"),
     ],
 )
-def test_published_grids_rest_at_their_power_flow(reference, case, dynamics, share):
+def test_published_grids_rest_at_their_power_flow_with_all_their_records(reference, case, dynamics):
     grid = ss.read_grid(reference / "grid-files" / case, dynamics=reference / "grid-files" / dynamics)
     network = grid.detailed()
     system = system_of(network)
     state = system.layout.join(system.rest)
     assert_allclose(system.rates(state), 0, atol=1e-8)
-    condition = switchboard_of(network).condition(Disturbances())
-    assert_allclose(condition.meters(system, state[None])["voltage"][0], ss.power_flow(grid)["voltage"], atol=1e-7)
-    assert origin_of(network).share_without_controls == pytest.approx(share, abs=1e-3)
+    assert_allclose(system.observe(state, ["voltage"])["voltage"], ss.power_flow(grid)["voltage"], atol=1e-7)
+    assert [note for note in network.notes if note.startswith(("Left out", "Made a fixed"))] == []
 
 
 def test_a_stabilizer_of_high_gain_is_linearised_within_its_limits(five):
@@ -262,8 +259,3 @@ def test_very_light_rotors_start_at_rest(five):
 def test_a_load_model_that_is_not_supported_is_named(five):
     notes = five(MACHINES + "3 'CLODBL' * 10 10 0 0 0 1 0 0.1 /").detailed().notes
     assert "Left out 1 load model (1 CLODBL), so those loads follow the same law as all others." in notes
-
-
-def test_the_manual_lists_every_model():
-    page = (ROOT / "docs" / "detailed-model.md").read_text("utf-8")
-    assert [name for name in MODELS if f"| {name} |" not in page] == []

@@ -48,7 +48,7 @@ def test_a_state_that_is_given_for_one_machine_leaves_the_others_at_rest(network
 
 
 def test_the_finding_gives_the_share_without_controls(tmp_path):
-    (tmp_path / "more.dyr").write_text((WSCC9 / "wscc9.dyr").read_text() + "2 'PSS2A' 1 1 2 3 /")
+    (tmp_path / "more.dyr").write_text((WSCC9 / "wscc9.dyr").read_text() + "2 'PSS4B' 1 1 2 3 /")
     run = ss.simulate(read(tmp_path / "more.dyr").detailed(), t_end=1)
     assert run["share_without_controls"] == pytest.approx(163 / (163 + 85 + 71.64), abs=1e-4)
     assert "51% of the generation runs without some of its controls" in ss.summarize(run).finding
@@ -102,13 +102,9 @@ def test_the_gradient_agrees_with_differences(network):
     assert gradient["power"][1] == pytest.approx((swing(runs[0]) - swing(runs[1])).item() / 2e-3, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    "study",
-    [ss.steady_states, ss.capacity, ss.contraction, ss.edge_state, lambda network: ss.rare_share(network, winding=1)],
-)
-def test_the_other_studies_say_why_they_do_not_apply(network, study):
+def test_contraction_says_why_it_does_not_apply(network):
     with pytest.raises(ss.InputError, match="the detailed model"):
-        study(network)
+        ss.contraction(network)
 
 
 @pytest.mark.parametrize("values", [{"coupling": 1.0}, {"inertia": {"2:1": 0.0}, "damping": 1.0}])

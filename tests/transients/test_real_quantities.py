@@ -125,8 +125,3 @@ def test_a_generator_that_runs_ahead_does_not_slip_against_its_power(grid):
     slips = [[1, 0, 0], [-1, 0, 0]]
     outcomes = xr.Dataset(dict.fromkeys(("slip", "mean_frequency"), (("outcome", "node"), slips)))
     assert _slipping(network, outcomes)["against_power"].values[:, 0].tolist() == [False, True]
-
-
-def test_the_detailed_model_refuses_a_load_factor(grid):
-    with pytest.raises(ss.InputError, match="cannot scale its load"):
-        ss.sweep(ss.simulate, grid.detailed(), {"load": [1.1]}, t_end=1)

@@ -46,7 +46,8 @@ class CIM5BL(Motor):
 
     @classmethod
     def admittance(cls, p: SimpleNamespace, conductance: Floats) -> Complexes:
-        return 1 / _impedance(p, _slip(p, conductance))
+        with np.errstate(invalid="ignore"):
+            return 1 / _impedance(p, _slip(p, conductance))
 
     def start(self, emf: Complexes, terminal: Complexes, current: Complexes) -> Floats:
         p, drawn = self.p, -current * np.abs(terminal) / terminal
