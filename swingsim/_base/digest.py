@@ -52,7 +52,9 @@ def _content(value: Any, parents: tuple[int, ...]) -> object:
     if value is None or isinstance(value, str | bytes | bool):
         return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, Real):
-        return int(value) if isinstance(value, int | np.integer) or float(value).is_integer() else float(value)
+        if isinstance(value, int | np.integer):
+            return int(value)
+        return int(number) if (number := float(value)).is_integer() else number
     if id(value) in parents:
         return ["cycle", parents.index(id(value))]
     inner = partial(_content, parents=(*parents, id(value)))

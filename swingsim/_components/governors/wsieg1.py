@@ -37,7 +37,8 @@ class WSIEG1(IEEEG1):
         super().start(at)
         p = self.p
         p.side0 = 0 * p.K
-        curves = np.array([_extended(*own) for own in np.moveaxis(table_of(p, "GV", "PGV", _POINTS), -1, 0)])
+        valves, flows = np.array(table_of(p, "GV", "PGV", _POINTS))
+        curves = np.array(list(map(_extended, valves.T, flows.T)))
         for k in range(_POINTS):
             vars(p).update({f"valve_at{k + 1}": curves[:, 0, k], f"flow_at{k + 1}": curves[:, 1, k]})
         p.valve0 = p.backlash0 = interpolated(np, p.flow0, *table_of(p, "flow_at", "valve_at", _POINTS))

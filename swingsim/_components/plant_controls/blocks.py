@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swingsim._base.arrays import Array, Floats
+from swingsim._base.arrays import Array
 from swingsim._components.diagram import STEP_TIME, Diagram, Limits, Signal
 
 NO_LIMIT = 1e6
@@ -17,7 +17,7 @@ _LEAST_VOLTAGE = 0.01
 class PlantDiagram(Diagram):
     """Iq is positive where it supplies reactive power."""
 
-    def start_currents(self, voltage: Floats, Ip: Floats, Iq: Floats, *, stores: Floats | bool) -> None:
+    def start_currents(self, voltage: Array, Ip: Array, Iq: Array, *, stores: Array | bool) -> None:
         """Set what the blocks need to rest at these currents. Only a plant that `stores` energy can draw it."""
         p = self.p
         p.Vref0 = np.where(p.Vref0 == 0, voltage, p.Vref0)

@@ -53,7 +53,7 @@ def require_same_models(result: xr.Dataset, network: Network) -> None:
     for key, own in node_model_variables(len(network.nodes), groups_of(network)).items():
         stored = result[key].values if key in result else np.zeros(0)
         if key == _EQUATIONS:  # an early result has only the fingerprint
-            same = key not in result or same_equations(own.values.item(), stored.item()) is not False
+            same = key not in result or same_equations(own.values.item(), str(stored)) is not False
         elif key == "node_model" or own.shape != stored.shape:
             same = np.array_equal(own.values == "", stored == "") and own.shape == stored.shape
         else:

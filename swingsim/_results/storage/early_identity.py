@@ -30,7 +30,7 @@ _VARIABLES = (
 
 def compare_basins(network: Network, settings: Mapping[str, object], stored: Entries) -> Comparison:
     values, names = parameters_of(network), np.array(network.nodes)
-    arrays = [values.source, values.target, values.coupling, values.frustration]
+    arrays: list[np.ndarray] = [values.source, values.target, values.coupling, values.frustration]
     arrays += [values.power, values.inertia, values.damping, values.fixed, network.theta]
     arrays += [np.round(law_of(network).fingerprint(), 9) + 0.0, names, *basis_of(network).steps]
     for model, members, own in groups_of(network):
