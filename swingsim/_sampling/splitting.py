@@ -26,6 +26,8 @@ REPLICATES = 20
 _KEPT = 0.1
 # A level that keeps this share would gain too little to be worth its chains.
 _TOO_MANY = 0.7
+# With fewer effective replicates, the intervals of test problems held their answers far less often than they should.
+_FEW = 5
 _ACCEPTANCE = 0.35
 _STEPS = 30
 _PILOT_CHAINS, _PILOT_STEPS, _PILOT_SEEDS, _PILOT_PATIENCE = 200, 10, 40, 200
@@ -135,6 +137,11 @@ def mean_share(estimates: Floats) -> Share:
         error = (estimates / mean).std(axis=0, ddof=1) / np.sqrt(len(estimates))
     factor = np.exp(-stdtrit(len(estimates) - 1, RISK / 2) * error)
     return Share(mean, mean / factor, np.minimum(mean * factor, 1.0))
+
+
+def rests_on_few(estimates: Floats) -> bool:
+    """Whether the replicates (replicate,) are so uneven that their interval is not to be trusted."""
+    return bool(estimates.sum() ** 2 < _FEW * (estimates**2).sum())
 
 
 def _step(

@@ -16,13 +16,13 @@ from swingsim._base.limits import MAX_SAMPLES, require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._equilibria.winding_cells.windings import checked_winding
 from swingsim._events.events import Name
-from swingsim._events.switchboard import Switchboard
 from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._grid.dynamics.reduced_switchboard import ReducedSwitchboard
 from swingsim._grid.power_flow.bus_network import bus_network
 from swingsim._integrate.solver import Solver
 from swingsim._network.network import Network, basis_of
-from swingsim._results.dataset.loops import cycle_variables, describing_winding
+from swingsim._results.dataset.loops import cycle_variables
+from swingsim._results.dataset.outcomes import share_variables
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import variable
 from swingsim._results.start_stability import StartStability
@@ -30,13 +30,20 @@ from swingsim._sampling.cube import Cube
 from swingsim._sampling.intervals import InterimAnalysis, Share, share
 from swingsim._sampling.labelling import Labeller
 from swingsim._sampling.samplers import SingleNode, Uniform
-from swingsim._sampling.splitting import REPLICATES, Level, choose_levels, effort, mean_share, replicate, whole_chains
+from swingsim._sampling.splitting import (
+    REPLICATES,
+    Level,
+    choose_levels,
+    effort,
+    mean_share,
+    replicate,
+    rests_on_few,
+    whole_chains,
+)
 from swingsim._sampling.workers import Advance, Scheduler, open_workers
 from swingsim._studies.basins.plan import job_for
-from swingsim._studies.basins.result import share_variables
 from swingsim._studies.basins.run import Range
 from swingsim._studies.basins.starts import Starts, starts_for
-from swingsim._systems.systems import require_own_loops
 
 _LEAST_SAMPLES, _MOST_BY_DEFAULT = 2000, 3_000_000
 # By default the standard error would be one part in the root of this, if the steps of a chain were independent.
@@ -55,7 +62,7 @@ def rare_share(
     frequency: Range | None = None,
     nodes: Iterable[Name] | None = None,
     base_winding: Sequence[int] | None = None,
-    early_stop: str = "all",
+    early_stop: str = "proven",
     solver: Solver | None = None,
     workers: int | None = None,
     scheduler: Scheduler | None = None,
@@ -68,8 +75,8 @@ def rare_share(
 
     Args:
         network: It needs some damping, and a cycle.
-        winding: The target, with a number for each cycle. In the classical model these are the grid's own cycles, as
-            in `power_flow`.
+        winding: The target, with a number for each cycle. In the classical and the detailed model these are the
+            grid's own cycles, as in `power_flow`.
         samples: The most runs in all. By default the number follows from the levels, and is at most 3 million.
         sampler: ``"uniform"`` draws every node, and ``"single-node"`` kicks a random node of a steady state.
         base_winding: The cell of the state to kick. By default a grid's power flow, or the state of zero winding.
@@ -84,7 +91,6 @@ def rare_share(
         >>> round(rare["fraction"].item(), 2)
         0.01
     """
-    require_own_loops(network, "rare_share")
     mapper = AttractorMapper(job := job_for(network, t_max, solver, early_stop, Bounds()))
     board = switchboard_of(network)
     looped, name, dim = network, "winding", "cycle"
@@ -100,7 +106,7 @@ def rare_share(
         raise InputError("theta has no range and no node has inertia, so every sample would be the same.")
     with open_workers(workers, scheduler) as team:
         labeller = Labeller(mapper, team)
-        score = partial(_distances, board, labeller, cube, target)
+        score = partial(_distances, labeller, cube, target)
         with progress("Choosing levels", budget // 4) as advance:
             levels = choose_levels(partial(score, advance), cube.dimensions, budget // 4, random)
         sizes = _sizes(levels, budget - labeller.runs, cube.dimensions, use_all=samples is not None)
@@ -119,7 +125,7 @@ def rare_share(
     settings = starts.settings | {"base_winding": starts.settings.get("winding"), "winding": target, "samples": samples}
     settings |= {"t_max": job.t_max, "solver": asdict(job.solver), "early_stop": early_stop}
     del settings["sobol"]
-    warnings = [*starts.warnings, *_warnings(labeller, estimates[:, 0])]
+    warnings = [*starts.warnings, *mapper.engine.notes, *_warnings(labeller, estimates[:, 0])]
     if isinstance(starts.sampler, SingleNode):
         stability = StartStability.of(network, starts.sampler.base.vector, job.t_max)
         variables, warnings = variables | stability.variables(), stability.warnings() + warnings
@@ -145,13 +151,10 @@ def _checked_starts(network: Network, sampler: str, base_winding: object, **opti
     return starts_for(network, options | {"sampler": sampler, "winding": base})
 
 
-def _distances(
-    board: Switchboard, labeller: Labeller, cube: Cube, target: Ints, advance: Advance, points: Floats
-) -> Floats:
+def _distances(labeller: Labeller, cube: Cube, target: Ints, advance: Advance, points: Floats) -> Floats:
     """How far from the target each run locks. One that does not lock is infinitely far."""
     outcomes = labeller.outcomes(cube.states(points), advance)
-    locked = {own: describing_winding(board, own.theta, own.others) for own in set(outcomes) if own.theta is not None}
-    distance = {own: np.abs(winding - target).sum() for own, winding in locked.items()}
+    distance = {own: np.abs(own.winding - target).sum() for own in set(outcomes) if own.winding is not None}
     distances = np.array([distance.get(outcome, np.inf) for outcome in outcomes], float)
     labeller.counts["target"] += int(np.sum(distances == 0))
     return distances
@@ -189,7 +192,7 @@ def _warnings(labeller: Labeller, estimates: Floats) -> Iterator[str]:
             "No replicate reached the target, so its share is not known, and only an upper bound is given. A steady "
             "study of its cell tells whether it holds a stable state. If so, allow more samples."
         )
-    elif estimates.sum() ** 2 < REPLICATES / 2 * (estimates**2).sum():
+    elif rests_on_few(estimates):
         yield (
             f"A few of the {REPLICATES} replicates carry the estimate, so it may be far off, and its interval too "
             "narrow. Allow more samples."
