@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from swingsim._attractors.outcomes import Outcome
-from swingsim._base.arrays import Floats, generic_vector
+from swingsim._base.arrays import Bools, Floats, generic_vector
 from swingsim._base.progress import progress
 from swingsim._equilibria.locked import CoMovingRates
-from swingsim._equilibria.saddles import Saddle, saddle_near
+from swingsim._equilibria.saddles import Saddle, energy_rise, has_energy, saddle_near
 from swingsim._events.stage import Stage
+from swingsim._integrate.ensemble.engine import Engine
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.steps import Steps
 from swingsim._network.angles import wrap
@@ -41,10 +42,13 @@ class Edge(NamedTuple):
 
 
 class EdgeTracker:
-    """Tracks the boundary of the basin of the outcome `inside`."""
+    """Tracks the boundary of the basin of the outcome `inside`.
 
-    def __init__(self, labeller: Labeller, inside: Outcome) -> None:
-        self._labeller, self._job, self._inside = labeller, labeller.mapper.job, inside
+    With the unwrapped angles of that state as its `turn`, the same state a turn away counts as outside.
+    """
+
+    def __init__(self, labeller: Labeller, inside: Outcome, turn: Floats | None = None) -> None:
+        self._labeller, self._job, self._inside, self._turn = labeller, labeller.mapper.job, inside, turn
         self._system = self._job.system
         self._equations = CoMovingRates(self._system)
 
@@ -67,17 +71,23 @@ class EdgeTracker:
         lost = saddle is None and time < duration
         return Edge(np.concatenate(times), np.concatenate(states), (self._inside, outside), saddle, lost)
 
-    def descent(self, saddle: Saddle, side: int, bottom: Outcome) -> Floats | None:
-        """The angles of the locked outcome `bottom`, on the turn at which the run down one `side` of a saddle ends."""
-        assert bottom.theta is not None
-        layout, start = self._system.layout, saddle.state.vector + (2 * side - 1) * _NUDGE * saddle.mode
-        rest = layout.join(np.zeros(layout.nodes), bottom.sync_frequency, bottom.others)
-        for steps in self._run(start, self._job.t_max):
-            gap, theta = steps.final - rest, steps.final_theta
-            gap[layout.theta] = wrap(theta - bottom.theta - self._system.rotates * theta[0])
-            if self._equations.width(gap * self._system.moves) < _APART:
-                return theta - gap[layout.theta]
-        return None
+    def barriers(self, edge: Edge) -> Floats:
+        """The energy of the saddle above where the run down each side comes to rest, or NaN."""
+        barriers = np.full(2, np.nan)
+        if (saddle := edge.saddle) is not None and has_energy(self._system):
+            for side, outcome in enumerate(edge.sides):
+                start = saddle.state.vector + (2 * side - 1) * _NUDGE * saddle.mode
+                if outcome.theta is not None:
+                    bottom = resting_angles(self._labeller.mapper.engine, start[None], outcome.theta)[0]
+                    barriers[side] = energy_rise(self._system, bottom, saddle.state)
+        return barriers
+
+    def _are_inside(self, states: Floats, outcomes: list[Outcome]) -> Bools:
+        inside = np.array([self._inside.is_like(outcome) for outcome in outcomes], bool)
+        if self._turn is not None and inside.any():
+            rest = resting_angles(self._labeller.mapper.engine, states[inside], self._turn)
+            inside[inside.copy()] = on_one_turn(rest, self._turn)
+        return inside
 
     def _bisected(self, pair: Floats) -> tuple[Floats, Outcome] | None:
         """A close pair on the line through this one, at the first way out of the basin, and the outcome beyond."""
@@ -86,7 +96,7 @@ class EdgeTracker:
             points = pair[0] + np.linspace(-reach, 1 + reach, _SECTIONS + 1)[:, None] * (pair[1] - pair[0])
             outcomes = self._labeller.outcomes(points)
             known = np.flatnonzero([outcome.kind not in UNKNOWN for outcome in outcomes])
-            inside = np.array([self._inside.is_like(outcomes[place]) for place in known], bool)
+            inside = self._are_inside(points, outcomes)[known]
             if not len(exits := np.flatnonzero(inside[:-1] & ~inside[1:])):
                 # The error of following a pair can carry both of its states to one side.
                 reach += 2
@@ -123,8 +133,8 @@ class EdgeTracker:
         """A saddle that the path comes near, with its mode pointing out of the basin, and the outcome that way."""
         if (saddle := saddle_near(self._system, path[speeds(self._system, path).argmin()])) is None:
             return None
-        sides = self._labeller.outcomes(saddle.state.vector + np.outer([-_NUDGE, _NUDGE], saddle.mode))
-        behind, ahead = map(self._inside.is_like, sides)
+        starts = saddle.state.vector + np.outer([-_NUDGE, _NUDGE], saddle.mode)
+        behind, ahead = self._are_inside(starts, sides := self._labeller.outcomes(starts))
         if behind == ahead:
             return None
         return (saddle, sides[1]) if behind else (saddle._replace(mode=-saddle.mode), sides[0])
@@ -137,6 +147,28 @@ def speeds(system: System, states: Floats) -> Floats:
     """How far states (time, state) are from locking: the largest rate, less the common rotation, on its own scale."""
     equations = CoMovingRates(system)
     return np.array([equations.width(rates) for rates in system.rates(states) * system.moves])
+
+
+def resting_angles(engine: Engine, states: Floats, theta: Floats) -> Floats:
+    """The angles `theta` of a stable state, on the turn (run, node) at which each run to it ends, or NaN."""
+    system, rest = engine.system, np.full((len(states), len(theta)), np.nan)
+    runs, number, steps = engine.start(states), np.arange(len(states)), 8
+    which = number
+    while len(which):
+        runs, number, steps = engine.advance(runs, which, steps, lambda: None), number[which], min(2 * steps, 256)
+        angles = engine.angles(runs.state).T
+        gap = wrap(angles - theta - system.rotates * (angles - theta)[:, :1])
+        ended = (runs.time >= engine.t_max) | engine.failed(runs)
+        calm = ended | (runs.residual < (_APART * system.scales.rate) ** 2)
+        there = calm & (np.abs(gap).max(axis=1) < np.where(ended, 1.0, _APART))
+        rest[number[there]] = (angles - gap)[there]
+        which = np.flatnonzero(~there & ~ended)
+    return rest
+
+
+def on_one_turn(theta: Floats, other: Floats) -> Bools:
+    """Whether copies (..., node) of one state differ by no slip."""
+    return np.ptp(theta - other, axis=-1) < np.pi
 
 
 def nearest_copy(system: System, state: Floats, other: Floats) -> Floats:

@@ -94,3 +94,19 @@ def test_too_little_time_gives_no_edge_state_and_says_so():
 def test_bad_starts(options, message):
     with pytest.raises(ss.InputError, match=message):
         ss.edge_state(ss.ring(16), **options)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("inertia", [0.0, 0.5])
+def test_the_saddle_between_a_state_and_itself_a_turn_away(sign, inertia):
+    machine, rest = MACHINE.replace(power=0.6 * sign, inertia=inertia), np.arcsin(0.4)
+    edge, barrier = ss.edge_state(machine), 2 * 1.5 * np.cos(rest) - 0.6 * (np.pi - 2 * rest)
+    assert edge["theta"].values == pytest.approx([sign * (np.pi - rest), 0.0], abs=1e-10)
+    assert edge["barrier"].values == pytest.approx([barrier, barrier + 0.6 * 2 * np.pi])
+    assert "and the same state a turn away" in ss.summarize(edge).finding
+
+
+def test_starts_that_rest_on_different_turns_have_an_edge_between_them():
+    edge = ss.edge_state(MACHINE, initial=np.array([[0.4, 0.0], [-5.0, 0.0]]))
+    rest = np.arcsin(0.4)
+    assert edge["barrier"].values[0] == pytest.approx(2 * 1.5 * np.cos(rest) + 0.6 * (np.pi + 2 * rest))

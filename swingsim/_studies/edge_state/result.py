@@ -63,7 +63,8 @@ def _states(system: System, prefix: str, dim: str, states: Floats, meaning: str,
 def _sides(system: System, sides: tuple[Outcome, Outcome]) -> Variables:
     nodes, unit = system.layout.nodes, units_of(system.network).frequency
     theta = [np.full(nodes, np.nan) if side.theta is None else side.theta for side in sides]
-    winding = [np.full(len(system.basis), np.nan) if side.winding is None else side.winding for side in sides]
+    lacking = np.full(len(system.basis), np.nan)
+    winding = [lacking if side.theta is None else system.basis.winding(side.theta) for side in sides]
     slip = [np.zeros(nodes, np.int8) if side.slip is None else side.slip for side in sides]
     return {
         "side_kind": text_variable("side", [side.kind for side in sides], "kind of outcome that the side leads to"),

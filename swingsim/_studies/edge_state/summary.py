@@ -57,6 +57,8 @@ def side_names(result: xr.Dataset) -> list[str]:
             names.append(f"slipping of {noun}{'s' * (len(nodes) > 1)} {listing(nodes, 4)}")
         else:
             names.append(_UNLOCKED.get(kind, "an unknown outcome"))
+    if np.allclose(*result["side_theta"].values):
+        return [names[0], "the same state a turn away"]
     return names if names[0] != names[1] else [names[0], "another such outcome"]
 
 
