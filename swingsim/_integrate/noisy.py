@@ -28,8 +28,6 @@ class Noise:
     """The noise of one run. Steps are `step` long from `origin`, or a part of that."""
 
     def __init__(self, forcing: Forcing, seed: int, origin: float, step: float) -> None:
-        if isinstance(forcing, np.ndarray):
-            self.strength, forcing = forcing, Forcing(forcing, np.zeros((1, 0)))
         self.forcing, self.seed, self.origin, self.step = forcing, seed, origin, step
         self.sources = len(forcing.strength) + forcing.load_gain.shape[1]
         # Coloured sources in the latest block of steps. The next block begins somewhere in it.

@@ -1,6 +1,6 @@
 """The noise that users ask for, in `simulate` and in `escape_time`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -77,14 +77,17 @@ def _in_mw(board: Switchboard, argument: str, given: object) -> dict[int, float]
 
 
 def noise_settings(load_noise: object, plant_noise: object, correlation_time: float | None) -> dict[str, object]:
-    """These arguments as the settings of a result hold them."""
+    in_mw = {"load_noise": as_setting(load_noise), "plant_noise": as_setting(plant_noise)}
+    return in_mw | {"correlation_time": correlation_time}
 
-    def plain(given: object) -> object:
-        if isinstance(given, Mapping):
-            return {str(name): value for name, value in given.items()}
-        return [plain(one) for one in given] if isinstance(given, Sequence) else given
 
-    return {"load_noise": plain(load_noise), "plant_noise": plain(plant_noise), "correlation_time": correlation_time}
+def as_setting(strength: object) -> object:
+    """A strength, or a list of them, as the settings of a result hold it."""
+    if hasattr(strength, "items"):
+        return {str(name): value for name, value in strength.items()}
+    if isinstance(strength, np.ndarray):
+        return strength.tolist()
+    return [as_setting(one) for one in strength] if isinstance(strength, list | tuple | range) else strength
 
 
 def path_noise(forcing: Forcing, schedule: Schedule, times: Floats, solver: Solver, seed: int) -> Noise:

@@ -43,3 +43,43 @@ def test_a_weakly_damped_swing_decays_at_its_own_rate(machine):
     end = ss.simulate(net, t_end=600, noise=1e-14, initial={"theta": {"g": 0.01}}).isel(time=-1, node=0)
     amplitude = np.hypot(end["theta"].item(), end["frequency"].item() / np.sqrt(1.8 / 0.03))
     assert np.log(amplitude / 0.01) / 600 == pytest.approx(-1e-3, rel=0.03)
+
+
+@pytest.mark.parametrize("memory", [0.01, 2.0])
+def test_coloured_noise_gives_the_variance_of_the_linear_theory(machine, memory):
+    """With r = k/d, d θ̇ = −k θ + σ ξ has the variance (σ/k)² · rτ / (1 + rτ). Events must not restart the noise."""
+    net, pauses = machine.replace(inertia=0.0, damping=2.0, power=0), np.arange(1, 100, 0.5)
+    events = [ss.PowerStep("g", time=time, power=1e-12) for time in pauses]
+    run = ss.simulate(net, t_end=2000, dt=0.5, noise=0.1, correlation_time=memory, events=events, seed=1)
+    theta, variance = run["theta"].sel(node="g"), (0.1 / 1.8) ** 2 * 0.9 * memory / (1 + 0.9 * memory)
+    assert theta.var() == pytest.approx(variance, rel=0.15)
+    assert theta.sel(time=slice(0, 100)).var() > 0.6 * variance
+
+
+def test_noise_in_mw_acts_as_the_steps_of_that_size_do(grid):
+    """Noise that hardly changes within a run is a step of random size, which is the same for one seed."""
+    net, slow = grid.classical(), {"t_end": 0.3, "correlation_time": 1e12}
+
+    def response(**options):
+        return ss.simulate(net, **({"t_end": 0.3} | options))["frequency"][-1].values
+
+    for noise, step in [
+        ({"load_noise": {5: 0.1}}, ss.LoadStep(5, time=0, mw=0.1)),
+        ({"plant_noise": {2: 0.1}}, ss.PowerStep(2, time=0, power=0.001)),
+    ]:
+        source = 3 if "load_noise" in noise else 1
+        size = np.random.default_rng([0, 0, 0]).standard_normal(4)[source]
+        assert response(**slow, **noise) == pytest.approx(size * response(events=[step]), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"load_noise": {55: 1.0}}, "load_noise: .*55"),
+        ({"plant_noise": {2: -1.0}}, 'plant_noise at "2" must be at least 0'),
+        ({"noise": 0.1, "correlation_time": -1}, "correlation_time must be at least 0"),
+    ],
+)
+def test_bad_noise_is_refused(grid, options, message):
+    with pytest.raises(ss.InputError, match=message):
+        ss.simulate(grid.classical(), t_end=1, **options)

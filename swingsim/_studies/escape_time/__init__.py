@@ -1,0 +1,1 @@
+"""How long a steady state lasts under noise, and what comes next."""
