@@ -223,9 +223,17 @@ def test_a_sweep_of_the_first_release_is_checked_as_far_as_it_can_be():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_basin_study_of_the_first_release_names_the_models_that_it_lacked(tmp_path):
+def test_an_early_basin_study_of_a_grid_allows_for_rounding_and_names_the_models_that_it_lacked(tmp_path):
     (tmp_path / "a.dyr").write_text((SAMPLES / "five.dyr").read_text() + "2 'SCRX' 2 0.1 10 100 0.1 0 4 0 0 /")
-    differences, warnings = compare_basins(
-        ss.read_grid(SAMPLES / "five.raw", dynamics=tmp_path / "a.dyr").detailed(), {}, {}
-    )
+    grid, store = ss.read_grid(SAMPLES / "five.raw", dynamics=tmp_path / "a.dyr"), tmp_path / "a.zarr"
+    network, stored = grid.classical(), {"the network": "the digest of other last digits"}
+    rounded = network.replace(power=network.power * (1 + 1e-14))
+    assert network_digests(rounded) == network_digests(network)
+    with block_store(store, "basins", network, {}, resume=False) as opened:
+        differences, (warning,) = compare_basins(rounded, {}, store, stored)
+        assert not differences and "the values of the network" in warning
+        opened.finish(ss.modes(network))
+    assert compare_basins(rounded, {}, store, stored) == ([], [])
+    assert compare_basins(network.replace(damping=0.1), {}, store, stored) == (["the network differs"], [])
+    differences, warnings = compare_basins(grid.detailed(), {}, store, stored)
     assert "left out SCRX" in differences[-1] and "DYR records" in warnings[0] and "left out SCRX" in warnings[1]

@@ -19,8 +19,9 @@ from swingsim._results.storage.journal import journal
 def basin_store(path: object, network: Network, settings: Mapping[str, object], resume: bool) -> Iterator["BasinStore"]:
     """Open the store for one run. `settings` are all else that decides a label, and must match to resume."""
     identity = identity_of([network_digests(network, cycles=True)], settings)
-    identity = identity._replace(compare_early=partial(compare_basins, network, settings))
-    with journal(path, "basins", identity, resume) as opened:
+    target = require_output(path, resume, (".zarr",))
+    identity = identity._replace(compare_early=partial(compare_basins, network, settings, target))
+    with journal(target, "basins", identity, resume) as opened:
         yield BasinStore(BlockStore(opened), network)
 
 

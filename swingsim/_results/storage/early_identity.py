@@ -20,6 +20,7 @@ from swingsim._grid.dynamics.model import GridNetwork, origin_of
 from swingsim._network.network import Network, basis_of, groups_of, law_of, parameters_of
 from swingsim._results.dataset.network import network_variables
 from swingsim._results.dataset.sweep import NETWORK
+from swingsim._results.storage.files import load, store_attributes
 from swingsim._results.storage.identity import Comparison, Entries, as_json, compare
 
 _VARIABLES = (
@@ -28,17 +29,15 @@ _VARIABLES = (
 )
 
 
-def compare_basins(network: Network, settings: Mapping[str, object], stored: Entries) -> Comparison:
-    values, names = parameters_of(network), np.array(network.nodes)
-    arrays: list[np.ndarray] = [values.source, values.target, values.coupling, values.frustration]
-    arrays += [values.power, values.inertia, values.damping, values.fixed, network.theta]
-    arrays += [np.round(law_of(network).fingerprint(), 9) + 0.0, names, *basis_of(network).steps]
-    for model, members, own in groups_of(network):
-        arrays += [np.round(model.fingerprint(), 9) + 0.0, members, own]
-    unchecked = _probed(network)
-    if isinstance(network, GridNetwork) and network.model == "detailed":
-        unchecked.append("the grid with its DYR records and load models")
-    differences, warnings = _compare(stored, {**settings, "the network": arrays_digest(arrays)}, unchecked)
+def compare_basins(network: Network, settings: Mapping[str, object], store: Path, stored: Entries) -> Comparison:
+    given, unchecked = {**settings, "the network": _basin_network(network)}, _probed(network)
+    if isinstance(network, GridNetwork):
+        unchecked += ["the grid with its DYR records and load models"] * (network.model == "detailed")
+        # The digest is of bits that came from a power flow, which this version may round differently.
+        if given["the network"] != stored.get("the network") and (same := _holds(store, network)) is not False:
+            del given["the network"]
+            unchecked += [] if same else ["the values of the network"]
+    differences, warnings = _compare(stored, given, unchecked)
     if later := _later_models(network):
         cause = f"the version that began it left out {listing(later)}, as a DYR file without those records does"
         return [*differences, cause] if differences else [], [*warnings, f"The store mixes two models, since {cause}."]
@@ -56,10 +55,7 @@ def compare_sweep(
     for network in networks:
         # A grid counted by all its variables, down to the words of its notes, which cannot be made again.
         unchecked += ["the grid"] if isinstance(network, GridNetwork) else _probed(network)
-        variables = network_variables(network, cycles=False)
-        digests.append(
-            _text(variables.drop_vars([k for k in variables.variables if not re.fullmatch(_VARIABLES, str(k))]))
-        )
+        digests.append(_text(_early_variables(network, cycles=False)))
     given = {name: text for name, value in options.items() if value is not None and (text := _text(value)) != "[]"}
     values: Entries = {"study": _text(study), "the list of swept parameters": list(axes)}
     values |= {} if "the grid" in unchecked else {"the list of networks": _sha("".join(digests))}
@@ -77,6 +73,33 @@ def compare_sweep(
 
 def arrays_digest(arrays: Iterable[np.ndarray]) -> str:
     return _sha(b"".join(hashlib.sha256(array.tobytes()).digest() for array in arrays))
+
+
+def _basin_network(network: Network) -> str:
+    values = parameters_of(network)
+    arrays: list[np.ndarray] = [values.source, values.target, values.coupling, values.frustration]
+    arrays += [values.power, values.inertia, values.damping, values.fixed, network.theta]
+    arrays += [np.round(law_of(network).fingerprint(), 9) + 0.0, np.array(network.nodes), *basis_of(network).steps]
+    for model, members, own in groups_of(network):
+        arrays += [np.round(model.fingerprint(), 9) + 0.0, members, own]
+    return arrays_digest(arrays)
+
+
+def _holds(store: Path, network: Network) -> bool | None:
+    """Whether the result in a store is of this network, but for rounding. None where there is no result yet."""
+    if not store_attributes(store).get("complete", 1):
+        return None
+    result, variables = load(store), _early_variables(network, cycles=True)
+    for name, ours in variables.drop_vars(["node_x", "node_y"], errors="ignore").variables.items():
+        same = partial(np.allclose, rtol=1e-9, atol=1e-11, equal_nan=True) if ours.dtype == float else np.array_equal
+        if name not in result or result[name].shape != ours.shape or not same(result[name].values, ours.values):
+            return False
+    return True
+
+
+def _early_variables(network: Network, *, cycles: bool) -> xr.Dataset:
+    variables = network_variables(network, cycles=cycles)
+    return variables.drop_vars([name for name in variables.variables if not re.fullmatch(_VARIABLES, str(name))])
 
 
 def _compare(stored: Entries, given: Entries, unchecked: list[str]) -> Comparison:

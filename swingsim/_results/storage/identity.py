@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import xarray as xr
 
 from swingsim._base.digest import digest, same_equations
 from swingsim._base.errors import listing
+from swingsim._grid.dynamics.model import GridNetwork
 from swingsim._network.network import Network
 from swingsim._results.dataset.network import network_variables
 from swingsim._results.dataset.node_models import equations_of
@@ -25,8 +27,8 @@ _BY_CONTENT, _WARNINGS, _EQUATIONS = "by content", "warnings", "equations"
 
 # These describe a network, and change no result.
 _DESCRIPTIONS = ("node_x", "node_y", "grid_name", "grid_notes", "grid_machine_notes")
-# These are solved again for the network of a stored result, which changes their last digits.
-_SOLVED = ("grid_solved_voltage", "grid_solved_theta", "grid_rest", "node_injection", "share_without_controls")
+# In a model of a grid these come from its power flow, whose last digits depend on the processor and the libraries.
+_SOLVED = r"grid_solved_.*|grid_rest|node_(power|theta|injection)|line_(coupling|frustration).*|share_.*"
 _LONGEST_SHOWN = 100
 
 
@@ -49,7 +51,7 @@ def network_digests(network: Network, *, cycles: bool = False) -> dict[str, str]
     """A digest of each variable from which `network_of` makes the network again, and of the user's equations."""
     variables = network_variables(network, cycles=cycles).drop_vars(_DESCRIPTIONS, errors="ignore").variables
     digests = {
-        str(name): digest(_significant(str(name), array))
+        str(name): digest(_significant(str(name), array, isinstance(network, GridNetwork)))
         for name, array in variables.items()
         if not str(name).endswith(("_fingerprint", "_equations"))
     }
@@ -106,10 +108,10 @@ def as_json(value: object) -> Any:
     return json.loads(json.dumps(value, default=lambda own: own.tolist()))
 
 
-def _significant(name: str, array: xr.Variable) -> object:
+def _significant(name: str, array: xr.Variable, of_grid: bool) -> object:
     if name == "grid_records":  # without the file and the line of each
         return [record[:4] for record in json.loads(array.values.item())]
-    return np.round(array.values, 6) + 0.0 if name in _SOLVED else array.values
+    return np.round(array.values, 8).astype(np.float32) + 0 if of_grid and re.fullmatch(_SOLVED, name) else array.values
 
 
 def _entry(value: object) -> object:
