@@ -82,7 +82,7 @@ class Catalogue:
         self._network = network = self._system.network
         self._rest_units = state_units(self._system)[len(network.nodes) :, None]
         self._phase = phase_of(self._system)
-        self._width = max(16, 2**15 // max(len(topology_of(network).start), 1))  # so many runs at a time stay in cache
+        self._width = max(16, 2**15 // len(topology_of(network).start))  # so many runs at a time stay in cache
         self._cells: dict[float, CellStates] = {}
         self._lock = threading.Lock()
         self.sightings: Counter[float] = Counter()  # how often a cell with no known state has held many runs
@@ -170,7 +170,8 @@ class Catalogue:
                 winding,
                 state.sync_frequency,
                 growth_rate,
-                cross_check(network, state),
+                # The network of an island of the detailed model only names its nodes.
+                cross_check(network, state) if self._phase else "not-applicable",
                 others=state.others,
             )
             cell.entries.append(self._attractor(Centre(self._engine, state), outcome))
@@ -185,7 +186,7 @@ class Catalogue:
         return Attractor(centre, outcome, regions, cohesion_margin(self._network, centre.state.theta) / 4, price)
 
     def _arrived(self, deviation: Deviation) -> Bools:
-        arrived = (np.abs(deviation.line[:1]) < ARRIVAL).all(axis=0)
+        arrived = np.abs(deviation.line[0]) < ARRIVAL
         if arrived.any():
             line, _, rest = deviation.select(arrived)
             gaps = line if rest is None else np.concatenate([line, rest / self._rest_units])
@@ -195,11 +196,12 @@ class Catalogue:
     def _safe_size(self, entry: Attractor, region: Region) -> float:
         """The size below which a run in `region` keeps within the bounds for ever."""
         size, (start, end) = region.limit, self._system.watched_pairs
+        theta = entry.state.theta - self._system.shift
         # Two machines move apart by no more than the lines between them do together.
         pair_reach = region.line_reach if self._hops is None else self._hops * np.max(region.line_reach)
         rooms = (
             (self._bounds.frequency, abs(entry.state.sync_frequency), region.frequency_reach),
-            (self._bounds.angle, np.abs(wrap(entry.state.theta[start] - entry.state.theta[end])), pair_reach),
+            (self._bounds.angle, np.abs(wrap(theta[start] - theta[end])), pair_reach),
         )
         for bound, used, reach in rooms:
             if bound < np.inf:

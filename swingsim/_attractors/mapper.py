@@ -96,7 +96,7 @@ class _Block:
         self._open = np.ones(len(states), bool)
         self._predicted: dict[int, Outcome] = {}  # for audited samples, the outcome that the heuristic gave
         self._confirmed: set[int] = set()
-        self._width = max(8, 2**17 // max(len(self._job.system.topology.start), 1))
+        self._width = max(8, 2**17 // len(self._job.system.topology.start))
         self._first = states[:, self._job.system.layout.theta].T if self._job.system.base_hz else None
 
     def run(self, tick: Tick) -> Tally:
@@ -233,15 +233,14 @@ class _Block:
             tally.survived[sample] = (bounds >= self._runs.peaks[:, which].T).all(axis=1)
 
     def _slipped(self, which: Ints, outcome: Outcome) -> Bools:
-        """Whether the angle across some line ends more than half a turn from where it began."""
+        """Whether the angle between two machines ends more than half a turn from where it began."""
         assert self._first is not None
-        theta, topology = self._engine.angles(self._runs.state[:, which]), self._job.system.topology
-        moved = theta - self._first[:, self._sample[which]]
-        moved = moved[topology.start] - moved[topology.end]
+        theta, machines = self._engine.angles(self._runs.state[:, which]), self._job.system.watched_nodes
+        moved = (theta - self._first[:, self._sample[which]])[machines]
         if outcome.theta is not None:
-            to_go = outcome.theta[:, None] - theta
-            moved += wrap(to_go[topology.start] - to_go[topology.end])
-        return (np.abs(moved) > np.pi).any(axis=0)
+            to_go = (outcome.theta[:, None] - theta)[machines]
+            moved += wrap(to_go - to_go[0])
+        return np.ptp(moved, axis=0) > np.pi
 
     def _check_predictions(self) -> None:
         for sample in self._predicted:

@@ -11,14 +11,17 @@ from swingsim._equilibria.locked import LockedState
 from swingsim._network.angles import wrap
 from swingsim._network.network import Network
 
-KINDS = ("locked", "neutral", "drifting", "oscillating", "undecided", "failed")
+KINDS = ("locked", "neutral", "drifting", "oscillating", "undecided", "failed", "isolated")
 _SAME = 1e-6
 _MOST_COMPARED = 64  # irregular drifts are compared with so many of the commonest
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Locked outcomes differ by their states, drifting ones by `slip` and `slip_range`. Any other kind is one."""
+    """Locked outcomes differ by their states, drifting ones by `slip` and `slip_range`. Any other kind is one.
+
+    Under protection they also differ by what `tripped`, and describe the largest island, with NaN outside it.
+    """
 
     kind: str
     theta: Floats | None = None  # measured from the first node, unless some are fixed
@@ -29,17 +32,20 @@ class Outcome:
     slip: NDArray[np.int8] | None = None  # for each node −1, 0 or +1: how it turns against the main cluster
     others: Floats = field(default_factory=lambda: np.zeros(0))  # the other states of a locked outcome
     slip_range: Floats | None = None  # (2, node): bounds on the mean frequency of each slip, against the main cluster
+    tripped: str = ""
+    motion: str = ""  # of one that does not lock, where that was found, with its largest Lyapunov `exponent`
+    exponent: float = np.nan
 
     @property
     def group(self) -> tuple[str, bytes]:
         """The same for outcomes that may be equal."""
         mark = self.slip if self.winding is None else self.winding
-        return self.kind, b"" if mark is None else mark.tobytes()
+        return self.kind, self.tripped.encode() + (b"" if mark is None else mark.tobytes())
 
     @property
     def is_irregular(self) -> bool:
         """Whether some node slips so unevenly that its range of frequencies is half as wide as its pace."""
-        if self.slip_range is None or not np.isfinite(self.slip_range).all():
+        if self.slip_range is None or self.tripped or not np.isfinite(self.slip_range).all():
             return False
         return bool((np.ptp(self.slip_range, axis=0) > np.abs(self.slip_range.mean(axis=0)) / 2).any())
 
@@ -50,7 +56,8 @@ class Outcome:
     def is_at(self, theta: Floats | None, others: Floats) -> bool:
         if self.theta is None or theta is None or (theta is self.theta and others is self.others):
             return True
-        return bool(np.abs(wrap(self.theta - theta)).max() < _SAME and np.allclose(self.others, others, _SAME, _SAME))
+        same = (np.abs(wrap(self.theta - theta)) < _SAME) | (np.isnan(self.theta) & np.isnan(theta))
+        return bool(same.all() and np.allclose(self.others, others, _SAME, _SAME, equal_nan=True))
 
     def is_like(self, other: "Outcome") -> bool:
         if self.group != other.group or self.slip_range is None or other.slip_range is None:
@@ -64,16 +71,21 @@ class Outcome:
         return replace(self, slip_range=hull(np.stack([self.slip_range, other.slip_range], axis=-1)))
 
     def is_state(self, network: Network, state: LockedState) -> bool:
-        return self.theta is not None and self.is_at(outcome_angles(network, state.theta), state.others)
+        return (
+            self.theta is not None
+            and not self.tripped
+            and self.is_at(outcome_angles(network, state.theta), state.others)
+        )
 
     def rank(self) -> tuple[object, ...]:
         """A key that orders outcomes by their content."""
         mark = self.slip if self.winding is None else self.winding
         marks = () if mark is None else (int(np.abs(mark).sum()), *_sparse(mark))
+        first = KINDS.index(self.kind), len(self.tripped), self.tripped, marks
         if self.theta is None:
-            return KINDS.index(self.kind), marks, [] if self.slip_range is None else self.slip_range[0].tolist()
-        angles = np.round(np.concatenate([np.cos(self.theta), np.sin(self.theta)]), 5).tolist()
-        return 0, marks, -round(self.sync_frequency, 7), [-value for value in angles], self.others.round(5).tolist()
+            return *first, [] if self.slip_range is None else self.slip_range[0].tolist()
+        angles = np.concatenate([np.cos(self.theta), np.sin(self.theta)])
+        return *first, -round(self.sync_frequency, 7), np.nan_to_num(np.r_[-angles, self.others]).round(5).tolist()
 
 
 @dataclass
@@ -158,7 +170,7 @@ def _representatives(tally: Tally) -> list[int]:
     labels = list(range(len(tally.outcomes)))
     if len(irregular := [label for label in labels if tally.outcomes[label].is_irregular]) < 2:
         return labels
-    counts, kept, cores = np.bincount(tally.label, minlength=len(labels)), [], []
+    counts, kept, cores = np.bincount(tally.label, minlength=len(labels)), list[int](), list[Floats]()
     for label in sorted(irregular, key=lambda label: -counts[label]):
         outcome, total = tally.outcomes[label], tally.frequency_sums[label]
         if total is None or not counts[label]:

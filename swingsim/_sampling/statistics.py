@@ -38,7 +38,9 @@ def shares(
     """The fractions of a tally. With `returns`, which marks the outcome that is the kicked state, by node too."""
     replicates = REPLICATES if sobol else 1
     kind = np.array([outcome.kind for outcome in tally.outcomes])
-    fate = np.select([np.isin(kind, ("locked", "neutral")), np.isin(kind, ("drifting", "oscillating"))], [1, 2], 3)
+    fate = np.select(
+        [np.isin(kind, ("locked", "neutral")), np.isin(kind, ("drifting", "oscillating", "isolated"))], [1, 2], 3
+    )
     if returns is not None:
         fate[returns] = 0
     by_outcome, by_fate = np.zeros((len(kind), replicates)), np.zeros((turns, len(FATES), replicates))

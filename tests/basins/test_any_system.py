@@ -1,5 +1,6 @@
 """Basin studies beyond the phase model: checked regions, kicks to any state, and pole slips."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -44,8 +45,9 @@ def test_a_checked_region_stops_runs_far_from_rest_and_none_outside_the_basin():
 def test_random_kicks_to_other_states_find_the_area_of_the_basin(sampler):
     result = ss.basins(PAIR, sampler=sampler, theta=0, kicks={"y": 0.2, "x": 0.1}, samples=600, t_max=300)
     assert result["locked_fraction_low"] < np.pi * RADIUS**2 / (0.4 * 0.2) < result["locked_fraction_high"]
-    start = ss.replay(result, 3, t_end=0.1, node_model=Hunting()).isel(time=0, node=0)
-    assert start["theta"] == 0 < abs(start["x"]) < 0.1
+    x, y = plan_of(result, PAIR).starts.sampler.states(0, 600)[:, -2:].T
+    locked = result["kind"].values[result["label"]] == "locked"
+    assert np.mean(locked == (np.hypot(x, y) < RADIUS)) > 0.99
 
 
 def test_the_region_of_the_phase_model_is_proved():
@@ -80,6 +82,20 @@ def test_returns_without_a_pole_slip_are_those_of_whole_runs(tmp_path):
     np.testing.assert_array_equal(result["slipped"], ~direct)
     np.testing.assert_allclose(result["node_no_slip_fraction"], direct.reshape(4, 3).mean(axis=0))
     assert f"({direct.mean():.1%} without a pole slip)" in ss.summarize(result).finding
+
+
+@pytest.mark.filterwarnings("ignore:Started the power flow")
+def test_a_vector_group_changes_no_survival_and_no_pole_slip():
+    grid = ss.read_grid(SCENARIOS / "wscc9/wscc9.m", dynamics=SCENARIOS / "wscc9/machines.csv", base_hz=60)
+    step_up = (grid.branches.from_bus == 2) | (grid.branches.to_bus == 2)
+    turned = replace(grid, branches=replace(grid.branches, shift=np.radians(150) * step_up))
+    plain, shifted = (
+        ss.basins(net.replace(damping=2 * net.inertia), sampler="single-node", frequency=15, samples=30, angle_bound=2)
+        for net in (grid.classical(), turned.classical())
+    )
+    assert 0 < plain["survivability"] < 1
+    for name in ("survived", "slipped"):
+        np.testing.assert_array_equal(shifted[name], plain[name])
 
 
 def test_the_search_of_the_bus_windings_finds_the_states_that_runs_reach():

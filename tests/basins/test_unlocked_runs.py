@@ -77,6 +77,16 @@ def test_a_chaotic_attractor_is_one_outcome_whichever_cluster_seems_the_main_one
     net = ss.ring(4, power=[-1.35, 0.2, 1.65, 0.4], inertia=1.0, damping=1.0, frustration=0.9)
     result = ss.basins(net, samples=300, seed=5)
     assert result["kind"].values.tolist() == ["drifting"]
+    assert result["motion"].item() == "chaotic" and "chaotic in 100%" in ss.summarize(result).finding
+
+
+def test_the_motion_of_a_drift_is_periodic_or_quasi_periodic():
+    # Two rotors that feel only the infinite bus turn at unrelated speeds, and one alone repeats itself.
+    net = ss.Network(list("abg"), [("a", "g"), ("b", "g")], fixed={"g": True}, inertia=1.0, damping=0.2)
+    initial = {"theta": np.zeros((3, 3)), "frequency": [[0, 0, 0], [4, 0, 0], [4, 4, 0]]}
+    result = ss.basins(net.replace(power={"a": 0.5, "b": 0.67}), initial=initial, lyapunov=True)
+    assert result["motion"].values[result["label"]].tolist() == ["", "periodic", "quasi-periodic"]
+    np.testing.assert_allclose(result["largest_exponent"][1:], 0, atol=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:In .* drifting run", "ignore:At t_max")

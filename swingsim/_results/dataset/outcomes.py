@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -37,7 +38,7 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
     layout, states = system.layout, [outcome.state for outcome in outcomes]
     windings = [outcome.winding for outcome in outcomes]
     if system.reduced:  # the outcomes have those of the buses, which a study adds as bus_winding
-        windings = [state and network.winding(state.theta) for state in states]
+        windings = [None if o.theta is None or o.tripped else network.winding(o.theta) for o in outcomes]
     nodes, cycles = len(network.nodes), len(basis_of(network))
     require_memory(len(outcomes) * (40 * nodes + 8 * cycles), "the table of outcomes", "Ask for fewer samples.")
     count = np.zeros(len(outcomes), np.int64)
@@ -45,7 +46,8 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
     sync_frequency = np.array([outcome.sync_frequency for outcome in outcomes])
     mean_frequency = _rows(tally.frequency_sums, nodes, np.nan)
     mean_frequency /= np.maximum(count, 1)[:, None]
-    mean_frequency[np.isfinite(sync_frequency)] = sync_frequency[np.isfinite(sync_frequency), None]
+    theta = _rows((o.theta for o in outcomes), nodes, np.nan)
+    mean_frequency = np.where(np.isfinite(theta), sync_frequency[:, None], mean_frequency)
     by_node = ("outcome", "node")
     variables = {
         "label": variable("sample", tally.label, "index of the sample's outcome"),
@@ -63,10 +65,12 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
             [region_kind(system, state) if state else "" for state in states],
             "whether the region of attraction in which runs stop is proved, checked or a threshold",
         ),
-        "winding": variable(("outcome", "cycle"), _rows(windings, cycles, np.nan), "winding vector of a locked state"),
-        "theta": variable(
-            by_node, _rows((o.theta for o in outcomes), nodes, np.nan), "angles of a locked state", "rad"
+        "motion": text_variable("outcome", [o.motion for o in outcomes], "kind of motion, by the exponents of one run"),
+        "largest_exponent": variable(
+            "outcome", [o.exponent for o in outcomes], "largest Lyapunov exponent of that run", units.rate
         ),
+        "winding": variable(("outcome", "cycle"), _rows(windings, cycles, np.nan), "winding vector of a locked state"),
+        "theta": variable(by_node, theta, "angles of a locked state", "rad"),
         "mean_frequency": variable(by_node, mean_frequency, "mean frequency at the end of the runs", units.frequency),
         "slip": variable(
             by_node, _rows((o.slip for o in outcomes), nodes, np.int8(0)), "direction of slip against the main cluster"
@@ -78,12 +82,23 @@ def tally_dataset(network: Network, tally: Tally) -> xr.Dataset:
         variables[f"slip_frequency_{name}"] = variable(by_node, ends, meaning, units.frequency)
     others = _rows((o.others if o.theta is not None else None for o in outcomes), layout.size - 2 * nodes, np.nan)
     variables |= other_states(layout, ["outcome"], others, variables)
+    if any(outcome.tripped for outcome in outcomes):
+        variables |= trip_variables(network, tally)
     if tally.survived is not None:
         variables["survived"] = variable("sample", tally.survived, "whether the run kept within the bounds")
     if (tally.slipped >= 0).any():
         slipped = np.where(tally.slipped < 0, np.float32(np.nan), tally.slipped)
         variables["slipped"] = variable("sample", slipped, "1 if the run slipped a pole, and 0 if not")
     return xr.Dataset(variables, attrs={"stopping": stopping_text(tally)})
+
+
+def trip_variables(network: Network, tally: Tally) -> dict[str, xr.Variable]:
+    """What tripped, with the winding vectors of the buses, which then no longer follow from a state alone."""
+    variables = {"tripped": text_variable("outcome", [o.tripped for o in tally.outcomes], "what the protection did")}
+    if (system := system_of(network)).reduced:
+        windings = _rows((o.winding for o in tally.outcomes), len(system.bus_basis), np.nan)
+        variables["bus_winding"] = variable(("outcome", "grid_cycle"), windings, "winding vector of the bus angles")
+    return variables
 
 
 def share_variables(name: str, dims: str | Sequence[str], share: Share, meaning: str) -> dict[str, xr.Variable]:
@@ -104,27 +119,28 @@ def tally_of(network: Network, dataset: xr.Dataset, start: int = 0) -> Tally:
     tally.events = Counter(json.loads(dataset.attrs["stopping"]))
     if "slipped" in dataset:
         tally.slipped[:] = np.nan_to_num(dataset["slipped"].values, nan=-1)
-    names = ("kind", "theta", "winding", "sync_frequency", "growth_rate", "cross_check", "slip", "mean_frequency")
-    columns = (dataset[name].values for name in (*names, "count"))
-    by_name = {name: array.values for name, array in stored_states(dataset).items()}
-    system = system_of(network)
-    others = system.layout.gather(by_name, (dataset.sizes["outcome"],))
-    for kind, theta, winding, frequency, rate, check, slip, mean_frequency, count, own, slip_range in zip(
-        *columns, others, _slip_ranges(dataset), strict=True
-    ):
-        if kind == "locked":
-            state = LockedState(theta, float(frequency), others=own)
+    system, count = system_of(network), dataset.sizes["outcome"]
+    # Older results lack these.
+    blank = dict.fromkeys(("tripped", "motion"), np.full(count, "")) | {"largest_exponent": np.full(count, np.nan)}
+    columns = blank | {str(name): array.values for name, array in dataset.items() if array.dims[:1] == ("outcome",)}
+    others = system.layout.gather({name: array.values for name, array in stored_states(dataset).items()}, (count,))
+    for index, slip_range in enumerate(_slip_ranges(dataset)):
+        row = {name: column[index] for name, column in columns.items()}
+        outcome = Outcome(str(row["kind"]), tripped=str(row["tripped"]))
+        if outcome.kind == "locked":
+            state = LockedState(row["theta"], float(row["sync_frequency"]), others=others[index])
+            winding = row["winding"]
             if system.reduced:
-                winding = system.winding(np.nan_to_num(state.vector))
-            tally.index_of(
-                Outcome(
-                    "locked", theta, winding.astype(np.int64), float(frequency), float(rate), str(check), others=own
-                )
-            )
-        else:
-            drifting = Outcome("drifting", slip=slip.astype(np.int8), slip_range=slip_range)
-            outcome = drifting if kind == "drifting" else Outcome(str(kind))
-            tally.index_of(outcome, mean_frequency * count if np.isfinite(mean_frequency).all() else None)
+                winding = row["bus_winding"] if outcome.tripped else system.winding(np.nan_to_num(state.vector))
+            values = winding.astype(np.int64), state.sync_frequency, float(row["growth_rate"]), str(row["cross_check"])
+            tally.index_of(Outcome("locked", state.theta, *values, others=state.others, tripped=outcome.tripped))
+            continue
+        outcome = replace(outcome, motion=str(row["motion"]), exponent=float(row["largest_exponent"]))
+        if outcome.kind == "drifting":
+            outcome = replace(outcome, slip=row["slip"].astype(np.int8), slip_range=slip_range)
+        tally.index_of(
+            outcome, row["mean_frequency"] * row["count"] if np.isfinite(row["mean_frequency"]).any() else None
+        )
     return tally
 
 

@@ -10,6 +10,7 @@ from swingsim._base.errors import counted
 from swingsim._sampling.statistics import Shares
 from swingsim._studies.basins.follow_up import FollowUp
 from swingsim._studies.basins.plan import Plan
+from swingsim._studies.basins.protection import ignored_relay_warnings
 
 
 def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterator[str]:
@@ -67,6 +68,7 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
         )
     if any(outcome.theta is not None and stands_at_pi(plan.network, outcome.theta) for outcome in tally.outcomes):
         yield "A locked state has a line at exactly π, on the edge between winding cells, so its winding is arbitrary."
+    yield from () if plan.protected else ignored_relay_warnings(plan.network)
     yield from plan.mapper.engine.notes
     if plan.width is not None and shares.widest > plan.width:
         yield f"The widest interval is {shares.widest:.3g} wide, not {plan.width:g}. Allow more samples."

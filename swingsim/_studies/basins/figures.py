@@ -39,7 +39,7 @@ _ANGLES = "The angles of each locked state, in the colour of its bar"
 def plot(result: xr.Dataset, canvas: Canvas) -> None:
     if "slice_label" in result:
         _slice(result, canvas)
-    elif "node_fraction" in result:
+    elif "node_fraction" in result and "tripped" not in result:
         plot_basin_stability(result, canvas)
     else:
         _shares_and_states(result, canvas)
@@ -81,8 +81,10 @@ def plot_sweep(result: xr.Dataset, canvas: Canvas) -> None:
 def _shares_and_states(result: xr.Dataset, canvas: Canvas) -> None:
     groups = outcome_groups(result)
     states = [g for g in groups if len(g.outcomes) == 1 and result["kind"].values[g.outcomes[0]] == "locked"]
+    # Across a line that has tripped, the angles would seem to wind.
+    states = [] if "tripped" in result else states
     cycles = _long_cycles(result, states)
-    figure = canvas.panels(11.0 if states else 6.5, max(4.2, 2.3 * len(cycles)))
+    figure = canvas.panels(11.0 if states else 8.0 if "tripped" in result else 6.5, max(4.2, 2.3 * len(cycles)))
     grid = figure.add_gridspec(max(len(cycles), 1), 2 if states else 1, width_ratios=[1, 1.35][: 1 + bool(states)])
     _draw_shares(figure.add_subplot(grid[:, 0]), result, groups)
     for row, cycle in enumerate(cycles):
@@ -229,4 +231,9 @@ def _frequencies(result: xr.Dataset, canvas: Canvas) -> None:
     legend(axes)
 
 
-VIEWS = {"shares": _shares_and_states, "survivability": plot_survivability, "frequencies": _frequencies}
+VIEWS = {
+    "shares": _shares_and_states,
+    "nodes": plot_basin_stability,
+    "survivability": plot_survivability,
+    "frequencies": _frequencies,
+}

@@ -1,15 +1,19 @@
 """The answer of a basin study, in a few sentences."""
 
+from collections import Counter
+
 import numpy as np
 import xarray as xr
 
 from swingsim._base.errors import counted
 from swingsim._results.dataset.attributes import settings_of
+from swingsim._results.dataset.loops import winding_of
 from swingsim._results.text.display import text_of
 
 
 def finding_of(result: xr.Dataset) -> str:
-    return _shares_sentence(result) + _weakest_sentence(result) + _loop_sentence(result) + _later_sentence(result)
+    parts = (_shares_sentence, _weakest_sentence, _trip_sentence, _loop_sentence, _motion_sentence, _later_sentence)
+    return "".join(part(result) for part in parts)
 
 
 def _shares_sentence(result: xr.Dataset) -> str:
@@ -20,6 +24,7 @@ def _shares_sentence(result: xr.Dataset) -> str:
         "oscillating": "keep swinging",
         "undecided": "are undecided",
         "failed": "failed",
+        "isolated": "leave no two nodes connected",
     }
     parts = [f"{percent(share)} {verb}" for kind, verb in verbs.items() if (share := share_of(result, kind))]
     if "returned" in result and ("node_fraction" in result or "no_slip_fraction" in result):
@@ -38,21 +43,47 @@ def _shares_sentence(result: xr.Dataset) -> str:
 
 
 def _weakest_sentence(result: xr.Dataset) -> str:
-    if (
-        "node_fraction" not in result
-        or not 0 < result["count"].values[result["returned"].values].sum() < result.sizes["sample"]
-    ):
+    sentences = ""
+    for name, words in (("node_fraction", ""), ("node_no_slip_fraction", " without a pole slip")):
+        if name not in result:
+            continue
+        ends = (result[name + end].isel(fate=0, missing_dims="ignore").values for end in ("", "_low", "_high"))
+        share, low, high = ends
+        if np.nanmin(share) < 1 and np.nanmax(share) > 0:
+            weakest = int(np.nanargmin(share))
+            doubt = ", within the sampling error of other nodes" * bool((np.delete(low, weakest) < high[weakest]).any())
+            node = result["node"].values[weakest]
+            sentences += f' Node "{node}" has the lowest basin stability{words}, {percent(share[weakest])}{doubt}.'
+    return sentences
+
+
+def _trip_sentence(result: xr.Dataset) -> str:
+    if "tripped" not in result:
         return ""
-    share, low, high = (result[f"node_fraction{end}"].values[:, 0] for end in ("", "_low", "_high"))
-    weakest = int(np.nanargmin(share))
-    doubt = ", within the sampling error of other nodes" if (np.delete(low, weakest) < high[weakest]).any() else ""
-    return f' Node "{result["node"].values[weakest]}" has the lowest basin stability, {percent(share[weakest])}{doubt}.'
+    shares = Counter[str]()
+    for text, share in zip(result["tripped"].values.tolist(), result["fraction"].values, strict=True):
+        shares.update(dict.fromkeys(filter(None, text.split("; ")), share))
+    if not shares.total():
+        return " The protection acts in none of the runs."
+    (action, share), acts = shares.most_common(1)[0], result["fraction"].values[result["tripped"].values != ""].sum()
+    return f" The protection acts in {percent(acts)} of the runs, most often with the {action} ({percent(share)})."
 
 
 def _loop_sentence(result: xr.Dataset) -> str:
-    winds = np.nan_to_num(result["bus_winding"].values).any(axis=1) if "bus_winding" in result else []
-    share = result["fraction"].values[winds].sum()
+    if "bus_winding" not in result and "tripped" not in result:
+        return ""
+    share = result["fraction"].values[np.nan_to_num(winding_of(result).values).any(axis=1)].sum()
     return f" A loop flow remains in {percent(share)} of the runs." if share else ""
+
+
+def _motion_sentence(result: xr.Dataset) -> str:
+    motion = result["motion"].values if "motion" in result else np.zeros(0, str)
+    parts = [
+        f"{name} in {percent(result['fraction'].values[motion == name].sum())}"
+        for name in ("periodic", "quasi-periodic", "chaotic")
+        if (motion == name).any()
+    ]
+    return f" The motion was found to be {_joined(parts)} of all runs." if parts else ""
 
 
 def _later_sentence(result: xr.Dataset) -> str:

@@ -89,9 +89,9 @@ def follow_up(plan: Plan, tally: Tally, workers: Workers) -> FollowUp:
     """The choice of runs and of their length rests on estimates of cost, never on a clock, so it can be repeated."""
     job, counts = plan.mapper.job, np.bincount(tally.label, minlength=len(tally.outcomes))
     unlocked = [label for label in np.argsort(-counts, kind="stable") if tally.outcomes[label].kind in _UNLOCKED]
-    if not unlocked:
+    if not unlocked or plan.protected:
         return FollowUp()
-    price = _price(plan, [tally.outcomes[label] for label in unlocked], counts[unlocked])
+    price = run_cost(plan, [tally.outcomes[label] for label in unlocked], counts[unlocked])
     runs, seconds = _budget(plan, tally, counts, int(counts[unlocked].sum()), price)
     if seconds < _LEAST_FACTOR * price:
         return FollowUp()
@@ -102,7 +102,7 @@ def follow_up(plan: Plan, tally: Tally, workers: Workers) -> FollowUp:
     stratum, samples = np.array(list(islice(filter(None, turns), runs))).T
     weight = np.array([len(own) for own in members])[stratum] / np.bincount(stratum)[stratum] / len(tally.label)
     with progress("Following", len(samples)) as advance:
-        states, reached, spent = _at_t_max(plan, samples, seconds / 2)
+        states, reached, spent = states_at_t_max(plan, samples, seconds / 2)
         if not reached.any():
             return FollowUp()
         factor = int(np.clip(seconds / spent, _LEAST_FACTOR, _MOST_FACTOR))
@@ -118,7 +118,7 @@ def follow_up(plan: Plan, tally: Tally, workers: Workers) -> FollowUp:
     return FollowUp(before, tuple(after), weight[reached], factor * job.t_max, float(weight.sum()))
 
 
-def _price(plan: Plan, outcomes: list[Outcome], counts: Ints) -> float:
+def run_cost(plan: Plan, outcomes: list[Outcome], counts: Ints) -> float:
     """About the seconds that one of these runs takes to reach t_max. A slip needs some steps for each radian."""
     engine = plan.mapper.engine
     speeds = [0.0 if one.slip_range is None else np.abs(one.slip_range).max() for one in outcomes]
@@ -137,7 +137,7 @@ def _budget(plan: Plan, tally: Tally, counts: Ints, unlocked: int, price: float)
     return _TILE * tiles, float(max(by_share * cost, by_seconds) / (_TILE * tiles))
 
 
-def _at_t_max(plan: Plan, samples: Ints, seconds: float) -> tuple[Floats, Bools, float]:
+def states_at_t_max(plan: Plan, samples: Ints, seconds: float) -> tuple[Floats, Bools, float]:
     """The states of these runs at t_max, which got there, and at what cost. The same steps retrace even chaos."""
     engine, steps = plan.mapper.engine, 0
     runs = engine.start(np.concatenate([plan.starts.sampler.states(one, one + 1) for one in samples.tolist()]))

@@ -9,7 +9,7 @@ from swingsim._base.arrays import Ints
 from swingsim._base.errors import InputError
 from swingsim._results.dataset.attributes import settings_of
 from swingsim._results.drawing.canvas import Canvas
-from swingsim._results.drawing.diagram import diagram_of
+from swingsim._results.drawing.diagram import NetworkDiagram, diagram_of
 from swingsim._results.drawing.network import Shading, colour_bar, draw_network
 from swingsim._results.drawing.style import (
     GREY,
@@ -39,16 +39,20 @@ _FATES = {
 
 
 def plot_basin_stability(result: xr.Dataset, canvas: Canvas) -> None:
-    share, low, high = (result[f"node_fraction{end}"].isel(fate=0) for end in ("", "_low", "_high"))
+    if "node_fraction" not in result:
+        raise InputError('a map of basin stability needs sampler = "single-node".')
+    estimate = tuple(result[f"node_fraction{end}"].isel(fate=0) for end in ("", "_low", "_high"))
+    maps = {"basin stability": estimate[0]}
     parts = {
         name: (colour, result["node_fraction"].values[:, fate]) for fate, (name, colour) in enumerate(_FATES.items())
     }
     if "node_no_slip_fraction" in result:
+        maps["without a pole slip"] = result["node_no_slip_fraction"]
         direct = result["node_no_slip_fraction"].values
         after = parts.pop("returned")[1] - direct
         parts = {"returned without a slip": (PALETTE[0], direct), "returned after a slip": (_AFTER_SLIP, after)} | parts
     title = "Single-node basin stability: the share of random kicks to a node after which the network returns"
-    _plot(result, canvas, (share, low, high), parts, "basin stability", title)
+    _plot(result, canvas, maps, estimate[1:], parts, title)
 
 
 def plot_survivability(result: xr.Dataset, canvas: Canvas) -> None:
@@ -63,38 +67,29 @@ def plot_survivability(result: xr.Dataset, canvas: Canvas) -> None:
     if (angle := settings["angle_bound"]) is not None:
         bounds.append(f"angles stay within {measures.angle_text(angle)}")
     title = f"Survivability: the share of random kicks to a node after which {' and '.join(bounds)}"
-    _plot(result, canvas, (share, low, high), parts, "survivability", title)
+    _plot(result, canvas, {"survivability": share}, (low, high), parts, title)
 
 
 def _plot(
     result: xr.Dataset,
     canvas: Canvas,
-    estimate: tuple[xr.DataArray, xr.DataArray, xr.DataArray],
+    maps: dict[str, xr.DataArray],
+    ends: tuple[xr.DataArray, ...],
     parts: dict[str, tuple[str, np.ndarray]],
-    quantity: str,
     title: str,
 ) -> None:
-    """The share on the network, beside the bars of the nodes where it is lowest."""
-    diagram, share = diagram_of(result), 100 * estimate[0]
-    figure = canvas.panels(12.0, 5.8 if len(diagram.names) <= 100 else 7.0)
-    left, right = figure.subplots(1, 2, width_ratios=[1.9, 1], gridspec_kw={"wspace": 0.06})
-    kicked = np.count_nonzero(result["node_samples"].values)
-    order = np.argsort(share.values, kind="stable")[:kicked]
-    lowest, highest = float(share.min()), float(share.max())
-    weakest = [node for node in order[: min(_MOST_CALLOUTS, -(-kicked // 3))] if share[node] < highest]
-    names = result["node"].values[weakest]
-    texts = [f"{name}: {value:.3g}%" for name, value in zip(names, share.values[weakest], strict=True)]
-    limits = (lowest, highest) if lowest < highest else (0.0, 100.0)
-    shading = Shading(diagram.spread(share), f"{quantity} (%)", limits=limits, missing="not kicked")
-    legend_below(
-        left, draw_network(left, diagram, shading, callouts=dict(zip(diagram.points(names), texts, strict=True)))
-    )
-    colour_bar([left], shading)
-    remark = "The weakest nodes are named in bold" if weakest else f"It is {lowest:.3g}% wherever a kick was given"
-    if _UNKNOWN in parts and np.nansum(parts[_UNKNOWN][1]):
-        remark += "\nUndecided runs count as not returned, so the true shares may be higher"
-    tidy(left, title=remark)
-    _draw_bars(right, result, order[:_MOST_BARS], parts, estimate[1:])
+    """Each share of `maps` on the network, beside the bars of the nodes where they are lowest."""
+    diagram, kicked = diagram_of(result), np.count_nonzero(result["node_samples"].values)
+    figure = canvas.panels(7.0 + 5.0 * len(maps), 5.8 if len(diagram.names) <= 100 else 7.0)
+    ratios = [1.9] * len(maps) + [1]
+    *panels, right = figure.subplots(1, len(ratios), width_ratios=ratios, gridspec_kw={"wspace": 0.06})
+    doubt = "\nUndecided runs count as not returned, so the true shares may be higher"
+    doubt *= bool(_UNKNOWN in parts and np.nansum(parts[_UNKNOWN][1]))
+    for axes, (quantity, share) in zip(panels, maps.items(), strict=True):
+        remark = _draw_map(axes, result, diagram, 100 * share, quantity)
+        tidy(axes, title=f"{quantity.capitalize()}. " * (len(maps) > 1) + remark + doubt * (axes is panels[0]))
+    order = np.lexsort([share.values for share in reversed(maps.values())])[:kicked]
+    _draw_bars(right, result, order[:_MOST_BARS], parts, ends)
     fewest, most = result["node_samples"].values[order].min(), result["node_samples"].values[order].max()
     count = f"{most:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
     shown = (
@@ -104,6 +99,21 @@ def _plot(
     )
     tidy(right, x=f"share of the {count} kicks to each (%)", title=shown)
     heading(figure, title)
+
+
+def _draw_map(axes: "Axes", result: xr.Dataset, diagram: NetworkDiagram, share: xr.DataArray, quantity: str) -> str:
+    """Returns a remark on what it shows."""
+    lowest, highest, kicked = float(share.min()), float(share.max()), int(share.count())
+    first = np.argsort(share.values, kind="stable")[: min(_MOST_CALLOUTS, -(-kicked // 3))]
+    weakest = first[share.values[first] < highest]
+    names = result["node"].values[weakest]
+    texts = [f"{name}: {value:.3g}%" for name, value in zip(names, share.values[weakest], strict=True)]
+    limits = (lowest, highest) if lowest < highest else (0.0, 100.0)
+    shading = Shading(diagram.spread(share), f"{quantity} (%)", limits=limits, missing="not kicked")
+    callouts = dict(zip(diagram.points(names), texts, strict=True))
+    legend_below(axes, draw_network(axes, diagram, shading, callouts=callouts))
+    colour_bar([axes], shading)
+    return "The weakest nodes are named in bold" if len(weakest) else f"It is {lowest:.3g}% wherever a kick was given"
 
 
 def _draw_bars(

@@ -13,7 +13,13 @@ from swingsim._results.locked_states import has_loops
 
 # What is not locked is drawn in greys and earth tones, so that every bright colour is a state.
 _DRIFT_COLOURS = ("#555555", "#8C6D31", "#9E9E9E", "#C9B38A", "#3B4A54")
-_COLOURS = {"neutral": "#A6CEE3", "oscillating": "#BDBDDB", "undecided": LIGHT_GREY, "failed": INK}
+_COLOURS = {
+    "neutral": "#A6CEE3",
+    "oscillating": "#BDBDDB",
+    "undecided": LIGHT_GREY,
+    "failed": INK,
+    "isolated": "#6B4C3B",
+}
 _WAYS = {True: "slips forward", False: "slips backward"}
 DRIFT_CLASSES = ("one solitary node", "several solitary nodes", "a node against its power", "a cluster slips")
 
@@ -73,4 +79,12 @@ def outcome_groups(result: xr.Dataset, weight: np.ndarray | None = None, most: i
             if len(members := drifting[classes == index]):
                 groups.append(Group(f"drifting, {name}", colour, members))
     others = by_share[~np.isin(kind[by_share], ("locked", "drifting"))]
-    return groups + [Group(str(kind[o]), _COLOURS.get(str(kind[o]), GREY), np.array([o])) for o in np.sort(others)]
+    for name in dict.fromkeys(kind[np.sort(others)].tolist()):
+        groups.append(Group(name, _COLOURS.get(name, GREY), others[kind[others] == name]))
+    return [group._replace(name=group.name + _trips(result, group.outcomes)) for group in groups]
+
+
+def _trips(result: xr.Dataset, outcomes: Ints) -> str:
+    text = str(result["tripped"].values[outcomes[0]]) if "tripped" in result and len(outcomes) == 1 else ""
+    first, *more = text.split("; ")
+    return f",\nafter {first}" * bool(first) + f" and {len(more)} more" * bool(more)

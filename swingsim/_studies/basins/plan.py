@@ -17,6 +17,7 @@ from swingsim._base.errors import InputError
 from swingsim._base.limits import MAX_SAMPLES, require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._equilibria.locked import LockedState
+from swingsim._events.records import event_record
 from swingsim._integrate.solver import require_solver
 from swingsim._network.network import Network, require_network
 from swingsim._results.dataset.attributes import settings_of
@@ -24,6 +25,7 @@ from swingsim._sampling.intervals import InterimAnalysis, interim_analyses
 from swingsim._sampling.samplers import SingleNode, Slice
 from swingsim._sampling.statistics import Shares, is_state, shares
 from swingsim._sampling.workers import Span, Workers
+from swingsim._studies.basins.protection import ProtectedJob, ProtectedMapper, with_protection
 from swingsim._studies.basins.starts import TAKES, Starts, starts_for
 from swingsim._systems.systems import system_of
 
@@ -42,6 +44,10 @@ class Plan:
     @property
     def network(self) -> Network:
         return self.mapper.job.system.network
+
+    @property
+    def protected(self) -> bool:
+        return isinstance(self.mapper, ProtectedMapper)
 
     def shares(self, tally: Tally) -> Shares:
         """The fractions of a tally that stands at one of the analyses."""
@@ -67,6 +73,9 @@ def plan_for(job: Job, starts: Starts, width: float | None) -> Plan:
     settings |= {f"{name}_bound": None if value == np.inf else value for name, value in job.bounds._asdict().items()}
     if "theta" in settings:
         settings |= {"samples": count, "width": width}
+    if isinstance(job, ProtectedJob):
+        settings["events"] = [event_record(trigger) for trigger in job.triggers]
+        return Plan(ProtectedMapper(job), starts, analyses, width, settings)
     return Plan(AttractorMapper(job), starts, analyses, width, settings)
 
 
@@ -83,6 +92,7 @@ def plan_of(result: xr.Dataset, network: Network) -> Plan:
         base = LockedState(result["base_theta"].values, float(result["base_frequency"]), others=others)
     bounds = checked_bounds(settings["frequency_bound"], settings["angle_bound"])
     job = job_for(network, settings["t_max"], settings["solver"], settings["early_stop"], bounds)
+    job = with_protection(job, settings["events"]) if "events" in settings else job
     return plan_for(job, starts_for(network, options, base), settings.get("width"))
 
 

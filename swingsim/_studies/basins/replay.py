@@ -2,11 +2,12 @@
 
 import json
 import os
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from swingsim._attractors.mapper import AttractorMapper, Job
+from swingsim._attractors.catalogue import Bounds
 from swingsim._base.arguments import integer
 from swingsim._base.errors import InputError, warn
 from swingsim._integrate.solver import Solver, tolerances
@@ -69,11 +70,13 @@ def replay(
     rtol, atol = (min(tolerance, _TOLERANCE) for tolerance in tolerances(asked, _TOLERANCE))
     solver = Solver(method=asked.method, rtol=rtol, atol=atol)
     initial = initial_of(system.layout, states[0])
-    run = simulate(network, t_end=settings["t_max"] if t_end is None else t_end, dt=dt, initial=initial, solver=solver)
+    t_end, events = settings["t_max"] if t_end is None else t_end, settings.get("events", ())
+    run = simulate(network, t_end=t_end, dt=dt, initial=initial, events=events, solver=solver)
     label = int(study["label"][sample])
     one = study.isel(outcome=[label], sample=[sample])
     stored = tally_of(network, one).outcomes[0]
-    again = AttractorMapper(Job(system, settings["t_max"], solver, "proven")).classify(sample, states).outcomes[0]
+    job = replace(plan.mapper.job, solver=solver, early_stop="proven", bounds=Bounds())
+    again = type(plan.mapper)(job).classify(sample, states).outcomes[0]
     if again.is_like(stored):
         return run
     sentence = (

@@ -8,7 +8,7 @@ from swingsim._grid.dynamics.model import switchboard_of
 from swingsim._network.loading import injection_of
 from swingsim._network.network import Network
 from swingsim._results.dataset.loops import locked_bus_variables, power_flow_warnings
-from swingsim._results.dataset.outcomes import share_variables, stopping_text, tally_dataset
+from swingsim._results.dataset.outcomes import share_variables, stopping_text, tally_dataset, trip_variables
 from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable, units_of, variable
 from swingsim._results.start_stability import StartStability
@@ -63,9 +63,10 @@ def basin_variables(plan: Plan, tally: Tally) -> Variables:
     units, layout = units_of(network), plan.mapper.job.system.layout
     locked = np.full((len(tally.outcomes), layout.size), np.nan)
     for row, own in enumerate(tally.outcomes):
-        if own.state is not None:
+        if own.state is not None and not own.tripped:
             locked[row] = own.state.vector
     variables |= locked_bus_variables(switchboard_of(network), ["outcome"], locked)
+    variables |= trip_variables(network, tally) if plan.protected else {}
     if isinstance(sampler, SingleNode | Slice):
         variables["base_theta"] = variable("node", sampler.base.theta, "angles of the state that is kicked", "rad")
         variables["base_frequency"] = variable((), sampler.base.sync_frequency, "its frequency", units.frequency)

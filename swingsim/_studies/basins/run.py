@@ -12,13 +12,16 @@ import xarray as xr
 from swingsim._attractors.mapper import Job
 from swingsim._attractors.outcomes import Tally
 from swingsim._base.errors import InputError, warn
-from swingsim._events.events import Name
+from swingsim._events.events import Event, Name
+from swingsim._events.triggers import Protection
 from swingsim._integrate.solver import Solver
 from swingsim._network.network import Network
 from swingsim._sampling.samplers import Given
 from swingsim._sampling.workers import Scheduler, one_blas_thread, open_workers
 from swingsim._studies.basins.follow_up import follow_up
+from swingsim._studies.basins.motion import with_motions
 from swingsim._studies.basins.plan import Plan, checked_bounds, checksum, job_for, measure, plan_for
+from swingsim._studies.basins.protection import ProtectedJob, with_protection
 from swingsim._studies.basins.result import basin_result
 from swingsim._studies.basins.starts import starts_for
 from swingsim._studies.options import File
@@ -49,6 +52,8 @@ def basins(
     resolution: int | Sequence[int] | None = None,
     frequency_bound: float | None = None,
     angle_bound: float | None = None,
+    events: Iterable[Event | Protection] = (),
+    lyapunov: bool | None = None,
     early_stop: str = "proven",
     solver: Solver | None = None,
     workers: int | None = None,
@@ -80,7 +85,8 @@ def basins(
         sobol: Whether to use scrambled Sobol points, whose intervals are narrower in few dimensions.
         width: Sample until no interval is wider than this.
         winding: The cell of the state to kick. By default a grid's power flow, or the state of zero winding.
-        nodes: The nodes that ``"single-node"`` kicks. By default all that are not fixed.
+        nodes: The nodes that ``"single-node"`` kicks. By default all that are not fixed, and of the detailed
+            model only the machines and grid-forming inverters.
         node: The node whose angle and frequency span a slice.
         directions: Two others to span it, such as ``[{"theta:1": 1}, {"theta:2": 1, "theta:3": -1}]``. Any state of a
             node can take the place of ``theta``.
@@ -88,6 +94,10 @@ def basins(
         resolution: The pixels along each axis of a slice. By default 100.
         frequency_bound: A run survives while no |θ̇| exceeds this. On a grid, only the machines count.
         angle_bound: A run survives while no line's angle exceeds this. On a grid, no angle between two rotors.
+        events: Triggers, such as `OverloadTrip`. With these, or with the relays of a DYR file, an outcome says what
+            ``tripped``, and where the largest island settles.
+        lyapunov: Whether to tell by their exponents if outcomes that do not lock are periodic, quasi-periodic or
+            chaotic. By default that is done for as many as cost little, and with true for the commonest 32.
         early_stop: ``"proven"`` stops a run once it is in the region of attraction of a stable state, and ``"none"``
             takes every run to `t_max`. ``"all"`` also stops a run that drifts steadily. That is a heuristic, which
             is faster, and can miss runs that lock late.
@@ -110,6 +120,9 @@ def basins(
         (array([ 0.,  1., -1.]), 'confirmed')
     """
     job = job_for(network, t_max, solver, early_stop, checked_bounds(frequency_bound, angle_bound))
+    job = with_protection(job, events)
+    if not isinstance(lyapunov, bool | None):
+        raise InputError(f"lyapunov must be true or false, not {lyapunov!r}.")
     if resume:
         job = _with_stored_defaults(job, store, t_max is None)
     options: dict[str, object] = {"sampler": sampler, "initial": initial, "winding": winding, "nodes": nodes}
@@ -129,7 +142,7 @@ def basins(
     seconds = checked_seconds(prove, max_seconds)
 
     def result_of(tally: Tally) -> xr.Dataset:
-        later = follow_up(plan, tally, team)
+        later, tally = follow_up(plan, tally, team), with_motions(plan, tally, not plan.protected and lyapunov)
         if seconds is None:
             return basin_result(plan, tally, later)
         proved = replace(plan, settings=plan.settings | {"prove": True, "max_seconds": seconds})
@@ -157,6 +170,9 @@ def _with_stored_defaults(job: Job, store: object, default_t_max: bool) -> Job:
             "heuristic, which can miss runs that lock late. A new study does not use it."
         )
         job = replace(job, early_stop="all")
+    begun_without_relays = stored_setting(store, "t_max") is not None and stored_setting(store, "events") is None
+    if isinstance(job, ProtectedJob) and not job.triggers and begun_without_relays:
+        job = Job(job.system, job.t_max, job.solver, job.early_stop)
     return job
 
 

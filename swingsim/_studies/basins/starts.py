@@ -80,9 +80,15 @@ def checked_range(name: str, value: Any) -> Range:
 
 
 def free_nodes(network: Network, argument: str, names: Any) -> Ints:
-    """The positions of the nodes that a user named, in the network's order. By default all that are not fixed."""
+    """The positions of the nodes that a user named, in the network's order.
+
+    By default they are all that are not fixed, less plants and motors, whose angle is only that of their bus.
+    """
     if names is None:
-        return np.flatnonzero(~network.fixed)
+        system = system_of(network)
+        if not (free := ~network.fixed & (system.watched_nodes | (not system.reduced))).any():
+            raise InputError(f"this grid has no free machine or grid-forming inverter to kick, so give {argument}.")
+        return np.flatnonzero(free)
     try:
         chosen = np.unique([topology_of(network).find_node(name) for name in np.array(names, object, ndmin=1)])
     except InputError as error:

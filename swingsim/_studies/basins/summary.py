@@ -95,13 +95,13 @@ def _outcomes(result: xr.Dataset) -> pd.DataFrame:
             "winding": [winding_text(winding[o], 2) if result["kind"].values[o] == "locked" else "" for o in shown],
             "sync_frequency": result["sync_frequency"].values[shown].round(12),
             **_shares(result, shown),
+            **_texts(result, shown, "tripped", "motion"),
             "cross_check": result["cross_check"].values[shown],
         }
     )
     if len(drifting) > _MOST_DRIFTING:
-        row = {"kind": "drifting", "winding": "", "cross_check": ""} | _scalar_share(
-            result, "drifting_fraction", "share"
-        )
+        texts = {name: "" for name in ("winding", "tripped", "motion", "cross_check") if name in table}
+        row = {"kind": "drifting"} | texts | _scalar_share(result, "drifting_fraction", "share")
         table = pd.concat([table, pd.DataFrame([row])], ignore_index=True).astype({"state": "Int64"})
     return table
 
@@ -126,6 +126,7 @@ def _drifting(result: xr.Dataset, drifting: np.ndarray) -> pd.DataFrame:
             "slipping": [slipping_nodes(result, outcome) for outcome in drifting],
             "fastest_frequency": fastest_frequency(result, drifting),
             **_shares(result, drifting),
+            **_texts(result, drifting, "tripped", "motion"),
         }
     )
 
@@ -141,7 +142,8 @@ def _nodes(result: xr.Dataset) -> pd.DataFrame:
     if "node_survivability" in result:
         columns["share_surviving"] = result["node_survivability"].values
     table = pd.DataFrame(columns)
-    return table[table["samples"] > 0].sort_values("share_returned", kind="stable", ignore_index=True)
+    order = [name for name in ("share_returned", "share_without_slip") if name in table]
+    return table[table["samples"] > 0].sort_values(order, kind="stable", ignore_index=True)
 
 
 def _unreached(result: xr.Dataset) -> pd.DataFrame:
@@ -176,6 +178,10 @@ def _notes(result: xr.Dataset) -> Iterator[str]:
     unlocked = np.isin(result["kind"].values, ("drifting", "oscillating")) & (result["count"].values > 0)
     if unlocked.any() and not result.get("followed_runs", 0):
         yield "No run was followed beyond t_max, and one that still moves then may lock later. Raise it to check."
+    if "motion" in result and "tripped" not in result and (unlocked & (result["motion"].values == "")).any():
+        yield "With lyapunov = true, more outcomes that do not lock are told to be periodic or chaotic."
+    if "tripped" in result:
+        yield "Outcomes describe the largest island. A cycle that has lost a line is closed by a path of other lines."
     turning = np.nan_to_num(winding_of(result).values[present(result, "locked")[:20]]).any(axis=0)
     if len(turning) > 1 and turning.any():
         cycles, noun = cycles_of(result), "buses" if "bus_winding" in result else "nodes"
@@ -209,6 +215,12 @@ def _stopping_note(results: list[xr.Dataset]) -> Iterator[str]:
 
 def _shares(result: xr.Dataset, outcomes: np.ndarray | list[int]) -> dict[str, np.ndarray]:
     return {f"share{end}": result[f"fraction{end}"].values[outcomes] for end in ("", "_low", "_high")}
+
+
+def _texts(result: xr.Dataset, outcomes: np.ndarray | list[int], *names: str) -> dict[str, np.ndarray]:
+    """Those of the variables that say anything of these outcomes."""
+    columns = {name: result[name].values[outcomes] for name in names if name in result}
+    return {name: column for name, column in columns.items() if (column != "").any()}
 
 
 def _scalar_share(result: xr.Dataset, name: str, key: str) -> dict[str, float]:

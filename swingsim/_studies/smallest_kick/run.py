@@ -27,6 +27,7 @@ from swingsim._sampling.samplers import Kicks
 from swingsim._sampling.statistics import is_state
 from swingsim._sampling.workers import Scheduler, Workers, open_workers
 from swingsim._studies.basins.plan import job_for
+from swingsim._studies.basins.protection import ignored_relay_warnings
 from swingsim._studies.basins.starts import free_nodes
 
 _RAYS, _RUNGS, _REFINEMENTS = 12, 8, 5
@@ -91,7 +92,7 @@ def smallest_kick(
         "theta": theta,
     }
     settings |= {"frequency": frequency, "winding": winding, "t_max": job.t_max}
-    warnings = []
+    warnings = ignored_relay_warnings(network)
     if search.unknown:
         warnings.append(f"{counted(search.unknown, 'kick')} below a node's smallest had no known outcome. Raise t_max.")
     settings["solver"] = asdict(job.solver)
