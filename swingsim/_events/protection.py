@@ -21,6 +21,7 @@ from swingsim._events.switchboard import Switchboard
 from swingsim._events.triggers import (
     GENERATOR_LIMITS,
     GeneratorProtection,
+    Line,
     LoadShedding,
     OverloadTrip,
     Protection,
@@ -90,7 +91,7 @@ def _trigger(trigger: Trigger, board: Switchboard) -> Iterator[Relay]:
     if isinstance(trigger.at, tuple):
         if quantity == "current" and board.system.buses is None:
             raise InputError('only a grid has currents. Watch the "flow".')
-        trip = _trip(*trigger.at)
+        trip = _trip(trigger.at)
         limit = Limit(quantity, board.locate(trip), _SIGNS[side], threshold)
         cause = _cause(board, f"{quantity} on {line_text(trip)} {side} {threshold:g} p.u.", trigger.delay)
         relay = Relay(limit, trigger.delay, actions, cause)
@@ -104,14 +105,16 @@ def _overload(trigger: OverloadTrip, board: Switchboard) -> Iterator[Relay]:
     ratings, names = board.ratings(), board.line_names()
     quantity, limit = ("flow", "coupling") if board.machines is None else ("current", "rating")
     rated = np.isfinite(ratings) & (ratings > 0)
-    lines = np.flatnonzero(rated) if trigger.lines is None else [board.locate(_trip(*own)) for own in trigger.lines]
-    if not len(lines) and trigger.lines is None:
+    lines = (
+        np.flatnonzero(rated).tolist() if trigger.lines is None else [board.locate(_trip(own)) for own in trigger.lines]
+    )
+    if not lines and trigger.lines is None:
         raise InputError(f'no line has a {limit}. A Trigger on "{quantity}" takes a limit of your own.')
     # A grid that no longer has its branches says so here.
-    board.locate(_trip(*names[0]))
+    board.locate(_trip(names[0]))
     cause = _cause(board, f"{quantity} above {100 * trigger.share:g}% of its {limit}", trigger.delay)
     for line in lines:
-        trip = _trip(*names[line])
+        trip = _trip(names[line])
         if not rated[line]:
             raise InputError(f"{line_text(trip)} has no {limit}.")
         yield Relay(Limit(quantity, line, 1.0, trigger.share * ratings[line]), trigger.delay, (trip,), cause, True)
@@ -152,8 +155,8 @@ def _generators(trigger: GeneratorProtection, board: Switchboard) -> Iterator[Re
                 yield relay_at(board, quantity, node, side, threshold, trigger.delay, trip)
 
 
-def _trip(start: str, end: str, circuit: str | None = None) -> LineTrip:
-    return LineTrip(start, end, circuit=circuit, time=0.0)
+def _trip(line: Line) -> LineTrip:
+    return LineTrip(str(line[0]), str(line[1]), circuit=line[2] if len(line) > 2 else None, time=0.0)
 
 
 def _cause(board: Switchboard, passed: str, delay: float) -> str:

@@ -50,7 +50,9 @@ def _event(index: int, event: object) -> Event | Protection:
     if isinstance(event, Event | Protection):
         return event
     if isinstance(event, Mapping) and event.get("kind") in KINDS:
-        values = {key: require_events(own) if key == "actions" else own for key, own in event.items() if key != "kind"}
+        values = {key: value for key, value in event.items() if key != "kind"}
+        if "actions" in values:
+            values["actions"] = require_events(values["actions"])
         try:
             return KINDS[event["kind"]](**values)
         except TypeError as error:

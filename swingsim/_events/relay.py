@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swingsim._base.arrays import Floats
+from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._events.events import Event
 
 # Gives a quantity by its name, as an array (time, place).
@@ -51,12 +51,29 @@ class Relays:
             quantity: [np.array(column) for column in zip(*own, strict=True)] for quantity, own in rows.items()
         }
 
-    def excess(self, read: Read, count: int) -> Floats:
-        """How far each limit is passed at `count` times, (time, relay). A quantity that does not exist passes none."""
-        excess = np.empty((count, len(self.members)))
+    def near(self, read: Read) -> Bools:
+        """Which limits may be passed at or between the times that `read` gives."""
+        near = np.zeros(len(self.members), bool)
         for quantity, (numbers, places, signs, thresholds) in self._limits.items():
-            excess[:, numbers] = signs * (read(quantity)[:, places] - thresholds)
+            low, high = _range(read(quantity))[:, places]
+            near[numbers] = np.where(signs > 0, high > thresholds, low < thresholds)
         for number, function in self._functions.items():
-            excess[:, number] = function(read)
-        excess[np.isnan(excess)] = -1.0
-        return excess
+            near[number] = _range(function(read))[1] > 0
+        return near
+
+    def excess(self, read: Read, count: int, chosen: Ints) -> Floats:
+        """How far some limits are passed at `count` times, (time, relay). A quantity that is NaN passes none."""
+        excess, column = np.empty((count, len(chosen))), np.full(len(self.members), -1)
+        column[chosen] = np.arange(len(chosen))
+        for quantity, (numbers, places, signs, thresholds) in self._limits.items():
+            if (own := column[numbers] >= 0).any():
+                excess[:, column[numbers[own]]] = signs[own] * (read(quantity)[:, places[own]] - thresholds[own])
+        for number in self._functions.keys() & set(chosen.tolist()):
+            excess[:, column[number]] = self._functions[number](read)
+        return np.where(np.isnan(excess), -1.0, excess)
+
+
+def _range(values: Floats) -> Floats:
+    """The least and the most that samples (time, ...) may reach. Their second differences bound what lies between."""
+    bend = np.fmax.reduce(np.abs(np.diff(values, 2, axis=0)), initial=0.0) if len(values) > 3 else np.inf
+    return np.array([np.fmin.reduce(values) - bend, np.fmax.reduce(values) + bend])

@@ -10,7 +10,7 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._base.errors import InputError
 from swingsim._events.events import end_of
 from swingsim._events.queue import EventQueue
-from swingsim._events.relay import Relays
+from swingsim._events.relay import Read, Relays
 
 # A relay by its number, and the time from which its limit was passed.
 Pickup = tuple[int, float]
@@ -48,10 +48,9 @@ class Timers:
         since = np.maximum(self._since, self._armed_from)
         return [*self._fired, *((int(k), float(since[k])) for k in np.flatnonzero(np.isfinite(since)))]
 
-    def near(self, excess: Floats) -> Ints:
-        """The relays that may pass their limits at or between the times of `excess` (time, relay)."""
-        bend = np.abs(np.diff(excess, 2, axis=0)).max(axis=0) if len(excess) > 3 else np.inf
-        near = (excess.max(axis=0) + bend > 0) & (self._armed_from < np.inf)
+    def near(self, read: Read) -> Ints:
+        """The relays that are armed, and may pass their limits. The timers of the others are reset."""
+        near = self.relays.near(read) & (self._armed_from < np.inf)
         self._since[~near] = np.nan
         return np.flatnonzero(near)
 

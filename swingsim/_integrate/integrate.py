@@ -72,12 +72,12 @@ def _first_firing(steps: Steps) -> float | None:
     """The ends of the steps show which relays are near their limits. Only those cost a closer look."""
     if (timers := steps.stage.timers) is None:
         return None
-    near = timers.near(timers.relays.excess(steps.quantities().read, len(steps.times)))
+    near = timers.near(steps.ends.estimate)
     if not len(near):
         return None
-    time = np.unique(steps.samples.time)
-    excess = timers.relays.excess(steps.quantities(time).read, len(time))
-    return timers.advance(time, excess[:, near], near, smooth=steps.states.shape[1] > 2)
+    time, distinct = np.unique(steps.samples.time, return_index=True)
+    excess = timers.relays.excess(steps.samples.read, len(steps.samples.time), near)
+    return timers.advance(time, excess[distinct], near, smooth=steps.states.shape[1] > 2)
 
 
 def _unless_stalled(blocks: Iterator[Steps]) -> Iterator[Steps]:

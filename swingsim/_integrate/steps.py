@@ -1,7 +1,6 @@
 """A block of the solver's steps, as a function of time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import pairwise
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._events.stage import Stage
-from swingsim._integrate.quantities import Part, Quantities
+from swingsim._integrate.samples import Part, Samples
 
 # Five values fix a quartic, which is the dense output of both adaptive solvers.
 FRACTIONS = np.linspace(0.0, 1.0, 5)
@@ -17,19 +16,6 @@ _WIDEST_MOVE = 0.25
 _MOST_SAMPLES = 64
 # From this length on, a loop over the steps costs less than a copy of a step for each sample.
 _LONG_STATE = 400
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    time: Floats  # (time,)
-    theta: Floats  # (time, node)
-    frequency: Floats  # (time, node)
-    entries: Callable[[slice], Floats]  # interpolates any part of the state
-
-    @cached_property
-    def state(self) -> Floats:
-        """(time, state). Most watchers never ask for it."""
-        return self.entries(slice(None))
 
 
 class Steps:
@@ -48,39 +34,26 @@ class Steps:
         return self.final[self._layout.theta]
 
     def at(self, time: Floats) -> Samples:
-        """The angles and the frequency of every node at increasing times within the block."""
-        # With `self` in these, the cached samples would close a circle that keeps old blocks in memory.
-        entries = partial(_entries, self.times, self.states, time)
-        theta, momentum = entries(self._layout.theta), self.stage.system.has_frequency
-        frequency = entries(self._layout.frequency) if momentum.any() else theta
-        if momentum.all():
-            return Samples(time, theta, frequency, entries)
-        slope = _rates(self.stage, self.times, self.states, time, self._layout.theta)
-        return Samples(time, theta, np.where(momentum, frequency, slope) if momentum.any() else slope, entries)
-
-    def entries(self, time: Floats, part: slice = slice(None)) -> Floats:
-        """A part of the state at increasing times within the block."""
-        return _entries(self.times, self.states, time, part)
-
-    def quantities(self, time: Floats | None = None) -> Quantities:
-        """Those at increasing times within the block. By default they are at the ends of the steps, and are kept."""
-        if time is None:
-            return self._at_ends
-        return self._quantities(time, partial(_entries, self.times, self.states, time))
+        """The run at increasing times within the block."""
+        # With `self` in here, the cached samples would close a circle that keeps old blocks in memory.
+        return self._samples(time, partial(_entries, self.times, self.states, time))
 
     @cached_property
-    def _at_ends(self) -> Quantities:
-        states = self.states
-        return self._quantities(self.times, lambda part: np.vstack([states[:, 0, part], states[-1, -1, part]]))
+    def ends(self) -> Samples:
+        """The run at the ends of the steps, which costs least."""
+        return self._samples(self.times, partial(_stored, self.states, 1))
 
-    def _quantities(self, time: Floats, entries: Callable[[Part], Floats]) -> Quantities:
-        return Quantities(self.stage, time, entries, partial(_rates, self.stage, self.times, self.states, time))
+    def quantities(self, time: Floats | None = None) -> Samples:
+        return self.ends if time is None else self.at(time)
+
+    def _samples(self, time: Floats, entries: Callable[[Part], Floats]) -> Samples:
+        return Samples(self.stage, time, entries, partial(_rates, self.stage, self.times, self.states, time))
 
     def until(self, time: float) -> "Steps":
         """The block up to a time after its first."""
         count = int(np.searchsorted(self.times, time))
         states, last = self.states[:count].copy(), np.linspace(self.times[count - 1], time, self._points)
-        states[-1] = self.entries(last)
+        states[-1] = self.at(last).state
         return Steps(self.stage, np.append(self.times[:count], time), states)
 
     @cached_property
@@ -90,16 +63,28 @@ class Steps:
         counts = np.clip(np.ceil(moves / _WIDEST_MOVE), self._points - 1, _MOST_SAMPLES).astype(int)
         step = np.repeat(np.arange(len(counts)), counts)
         fraction = (np.arange(len(step)) - (np.cumsum(counts) - counts)[step]) / counts[step]
-        return self.at(np.append(self.times[step] + fraction * np.diff(self.times)[step], self.times[-1]))
+        time = np.append(self.times[step] + fraction * np.diff(self.times)[step], self.times[-1])
+        return (
+            self.at(time)
+            if counts.max() >= self._points
+            else self._samples(time, partial(_stored, self.states, counts[0]))
+        )
 
     def between(self, first: int, last: int) -> Samples:
         """A closer look at the time between two of the `samples`."""
         time = self.samples.time
         return self.at(np.linspace(time[max(first, 0)], time[min(last, len(time) - 1)], 33))
 
-    def peak(self, measure: Callable[[Samples], Floats], values: Floats) -> tuple[float, float]:
-        """The largest value of `measure`, and its time, given its `values` at the `samples`."""
+    def peak(
+        self, measure: Callable[[Samples], Floats], values: Floats, earlier: float = -np.inf
+    ) -> tuple[float, float]:
+        """The largest value of `measure`, and its time, given its `values` at the `samples`.
+
+        One that plainly stays under an `earlier` peak is not located between the samples.
+        """
         best = int(values.argmax())
+        if len(values) > 2 and values[best] + np.abs(np.diff(values, 2)).max() < earlier:
+            return float(values[best]), float(self.samples.time[best])
         near = self.between(best - 1, best + 1)
         closer = measure(near)
         return max((float(values[best]), float(self.samples.time[best])), (closer.max(), near.time[closer.argmax()]))
@@ -108,7 +93,7 @@ class Steps:
 @cache
 def _to_powers(points: int) -> Floats:
     """From the values at evenly spaced points of a step to the coefficients of their polynomial."""
-    return np.linalg.inv(np.vander(np.linspace(0, 1, points), increasing=True))
+    return np.linalg.inv(np.vander(np.linspace(0, 1, points), increasing=True)).astype(float)
 
 
 def _placed(times: Floats, time: Floats, points: int) -> tuple[Ints, Floats, Floats]:
@@ -116,6 +101,11 @@ def _placed(times: Floats, time: Floats, points: int) -> tuple[Ints, Floats, Flo
     step = np.clip(np.searchsorted(times, time, side="right") - 1, 0, len(times) - 2)
     width = np.diff(times)[step]
     return step, width, np.vander(np.clip((time - times[step]) / width, 0, 1), points, increasing=True)
+
+
+def _stored(states: Floats, count: int, part: Part) -> Floats:
+    """The first `count` points of each step, and the last of all."""
+    return np.vstack([(points := states[:, :count, part]).reshape(-1, points.shape[-1]), states[-1, -1, part]])
 
 
 def _entries(times: Floats, states: Floats, time: Floats, part: Part) -> Floats:

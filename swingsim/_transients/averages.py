@@ -47,7 +47,7 @@ class Averages:
         if steps.times[-1] <= self.start:
             return
         system, edges = steps.stage.system, np.unique(np.maximum(steps.times, self.start))
-        theta = steps.entries(edges, system.layout.theta)
+        theta = steps.at(edges).theta
         self._span, self._turned = self._span + edges[-1] - edges[0], self._turned + theta[-1] - theta[0]
         # One step may hold many turns, so it is cut into pieces for Gauss's rule.
         moves = np.diff(theta[:, nodes], axis=0)
@@ -57,7 +57,7 @@ class Averages:
         for first in range(0, int(pieces[-1]), stride := max(1, 2**18 // theta.shape[1])):
             bounds = np.interp(np.arange(first, min(first + stride, pieces[-1]) + 1), pieces, edges)
             halves = np.diff(bounds)[:, None] / 2
-            theta = steps.entries((bounds[:-1, None] + halves * (points + 1)).ravel(), system.layout.theta)
+            theta = steps.at((bounds[:-1, None] + halves * (points + 1)).ravel()).theta
             order = order_parameter((theta - system.shift)[:, nodes])
             self._sums += np.array([order, order**2]) @ (halves * weights).ravel()
 

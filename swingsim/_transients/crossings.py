@@ -36,16 +36,16 @@ class Crossings:
     def switches(self) -> Switches:
         return Switches(*(np.concatenate(column)[:MAX_SWITCHES] for column in zip(*self._found, strict=True)))
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         # The state before the block comes first, so that a kick across half a turn counts too.
         time, theta = np.append(self._time, steps.samples.time), np.vstack([self._theta, steps.samples.theta])
         self._time, self._theta = time[-1], theta[-1]
         stride = max(8, 2**18 // len(self.slips))
         for first in range(0, len(time) - 1, stride):
             part = slice(first, first + stride + 1)
-            self._see_part(time[part], theta[part], steps.stage.conditions[0].closed)
+            self._update_part(time[part], theta[part], steps.stage.conditions[0].closed)
 
-    def _see_part(self, time: Floats, theta: Floats, closed: Bools) -> None:
+    def _update_part(self, time: Floats, theta: Floats, closed: Bools) -> None:
         topology = topology_of(self.network)
         across = theta[:, topology.start] - theta[:, topology.end]
         low, high = across.min(axis=0), across.max(axis=0)

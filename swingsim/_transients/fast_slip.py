@@ -21,7 +21,7 @@ class FastSlip:
         self._window = _WINDOW * max(1.0, IMPLICIT_TOLERANCE / min(tolerances(solver, IMPLICIT_TOLERANCE))) ** 0.25
         self._first: Steps | None = None
 
-    def see(self, steps: Steps) -> list[str]:
+    def update(self, steps: Steps) -> list[str]:
         """A warning if the run should end with these steps, and else none."""
         stage, system, now = steps.stage, steps.stage.system, steps.times[-1]
         if self._first is None or stage is not self._first.stage:

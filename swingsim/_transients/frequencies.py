@@ -4,7 +4,8 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._events.switchboard import Switchboard
-from swingsim._integrate.steps import Samples, Steps
+from swingsim._integrate.samples import Samples
+from swingsim._integrate.steps import Steps
 from swingsim._transients.separation import judged_groups
 
 SETTLING_BAND = 0.02
@@ -28,21 +29,24 @@ class Frequencies:
         calm = self._time - self._last_swing >= _CALM_SHARE * (self._time - self._start)
         return self._last_swing if calm else np.nan
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         self._time = steps.times[-1]
         if groups := judged_groups(self.board, steps.stage.conditions[0]):
-            self.see_nadir(steps)
-            self.peak = np.fmax(self.peak, _extreme(steps, groups, 1.0)[0])
-            self._see_rate(steps, groups)
-            self._see_spread(steps, groups)
+            self.update_nadir(steps)
+            self.peak = np.fmax(self.peak, _extreme(steps, groups, 1.0, self.peak)[0])
+            self._update_rate(steps, groups)
+            self._update_spread(steps, groups)
 
     def see_nadir(self, steps: Steps) -> None:
+        self.update_nadir(steps)
+
+    def update_nadir(self, steps: Steps) -> None:
         if groups := judged_groups(self.board, steps.stage.conditions[0]):
-            lowest, time = _extreme(steps, groups, -1.0)
+            lowest, time = _extreme(steps, groups, -1.0, self.nadir)
             if not lowest >= self.nadir:
                 self.nadir, self.nadir_time = lowest, time
 
-    def _see_rate(self, steps: Steps, groups: list[Ints]) -> None:
+    def _update_rate(self, steps: Steps, groups: list[Ints]) -> None:
         """That of each island's centre of inertia, between samples."""
         system, samples = steps.stage.system, steps.samples
         inertia, gaps = system.inertia, np.diff(samples.time)
@@ -51,7 +55,7 @@ class Frequencies:
                 change = np.abs(np.diff(samples.frequency[:, group] @ inertia[group] / total))
                 self.rocof = np.fmax(self.rocof, (change[gaps > 0] / gaps[gaps > 0]).max(initial=0.0))
 
-    def _see_spread(self, steps: Steps, groups: list[Ints]) -> None:
+    def _update_spread(self, steps: Steps, groups: list[Ints]) -> None:
         # A node without inertia jumps at an event, and next to that jump the swings of the others would look calm.
         system, samples = steps.stage.system, steps.samples
         smooth = system.has_frequency | system.fixed
@@ -79,7 +83,7 @@ def _as_slice(nodes: Ints) -> Ints | slice:
     return slice(nodes[0], nodes[-1] + 1) if (np.diff(nodes) == 1).all() else nodes
 
 
-def _extreme(steps: Steps, groups: list[Ints], sign: float) -> tuple[float, float]:
+def _extreme(steps: Steps, groups: list[Ints], sign: float, earlier: float) -> tuple[float, float]:
     """The highest frequency in a block, or for a negative `sign` the lowest, and its time."""
     nodes = np.concatenate(groups)
 
@@ -87,5 +91,5 @@ def _extreme(steps: Steps, groups: list[Ints], sign: float) -> tuple[float, floa
         frequency = samples.frequency[:, _as_slice(nodes)]
         return frequency.max(axis=1) if sign > 0 else -frequency.min(axis=1)
 
-    value, time = steps.peak(height, height(steps.samples))
+    value, time = steps.peak(height, height(steps.samples), sign * earlier)
     return sign * value + 0.0, time

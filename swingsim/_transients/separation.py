@@ -6,7 +6,8 @@ import numpy as np
 
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._events.switchboard import Condition, Switchboard
-from swingsim._integrate.steps import Samples, Steps
+from swingsim._integrate.samples import Samples
+from swingsim._integrate.steps import Steps
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, law_of, parameters_of, topology_of
 from swingsim._systems.systems import system_of
@@ -43,13 +44,13 @@ class Separation:
         self._condition: Condition | None = None
         self._theta = self._switched_at = theta
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         if not (self.until_slip and self.pole_slip):
-            self._see(steps)
+            self._update(steps)
         if self.until_slip and self.pole_slip:
             self.widest = self.widest_time = np.nan
 
-    def _see(self, steps: Steps) -> None:
+    def _update(self, steps: Steps) -> None:
         if (condition := steps.stage.conditions[0]) is not self._condition:
             self._condition, self._switched_at = condition, self._theta
             self._gauge.switch(condition, self._theta)
@@ -57,7 +58,7 @@ class Separation:
         if isinstance(self._gauge, _Lines):
             self._gauge.narrow(steps.samples.theta, self.widest, np.inf if self.pole_slip else np.pi)
         widths = self._width(steps.samples)
-        peak, peak_time = steps.peak(self._width, widths)
+        peak, peak_time = steps.peak(self._width, widths, self.widest)
         if peak > self.widest:
             self.widest, self.widest_time = float(peak), float(peak_time)
         if self.pole_slip is None and peak > np.pi:

@@ -9,7 +9,7 @@ from swingsim._base.errors import SolverError
 from swingsim._equilibria.locked import polish
 from swingsim._events.switchboard import Condition, Disturbances, Switchboard
 from swingsim._integrate.integrate import NoSolutionError
-from swingsim._integrate.quantities import bulk_angle, bulk_weights
+from swingsim._integrate.samples import bulk_angle, bulk_weights
 from swingsim._integrate.steps import Steps
 from swingsim._network.angles import TURN, wrap
 from swingsim._network.network import Network, parameters_of, topology_of
@@ -56,7 +56,7 @@ class Judge:
 
     def update(self, steps: Steps) -> None:
         self.last = steps
-        self.separation.see(steps)
+        self.separation.update(steps)
         self._warnings |= dict.fromkeys(steps.stage.conditions[-1].warnings)
         if self._voltages is not None:
             self._voltages.update(steps)
@@ -72,18 +72,22 @@ class Judge:
     def verdict(self) -> Verdict:
         assert self.last is not None
         board, condition = self.separation.board, self.last.stage.conditions[-1]
-        nobody, slipped = np.zeros(len(self._theta), bool), self.separation.pole_slip is not None
-        if self._ended and slipped:
-            advance = self.last.final_theta - self._theta
-            return Verdict(LOST, _out_of_step(self.separation, advance, judged_groups(board, condition)))
-        if not slipped and board.machines is not None and all_load_is_lost(condition.load_lost, condition.load_served):
+        groups, nobody = judged_groups(board, condition), np.zeros(len(self._theta), bool)
+        slipped = self.separation.pole_slip is not None
+        no_load = board.machines is not None and all_load_is_lost(condition.load_lost, condition.load_served)
+        if not slipped and (no_load or not groups):
             return Verdict(BLACKOUT, nobody)
-        if self._ended:
+        moved = False
+        if not (self._ended or (slipped and self.separation.until_slip)):
+            cell = board.cell_angles(self._state) if self._cell is None else self._cell
+            moved = _left_cell(board, condition, cell, self.last.final)
+        if moved and len(groups) == 1 and _stays_in_cell(board, self.last, groups[0][0]):
+            return Verdict(OTHER_CELL, nobody)
+        if slipped:
+            return Verdict(LOST, _out_of_step(self.separation, self.last.final_theta - self._theta, groups))
+        if self._ended or (self._voltages is not None and self._voltages.collapsed):
             return Verdict(COLLAPSE, nobody)
-        cell = board.cell_angles(self._state) if self._cell is None else self._cell
-        verdict = judge(self.separation, self._theta, self.last, cell)
-        collapsed = self._voltages is not None and self._voltages.collapsed
-        return Verdict(COLLAPSE, nobody) if collapsed and verdict.name in (IN_STEP, SPLIT, UNDECIDED) else verdict
+        return Verdict(SPLIT if len(groups) > 1 else UNDECIDED if moved else IN_STEP, nobody)
 
     def warnings(self) -> list[str]:
         """Why the run ended early, what its events did that needs a word, and what is wrong with its voltages."""
@@ -93,26 +97,6 @@ class Judge:
 
 def all_load_is_lost(lost: Floats | float, served: Floats | float) -> bool:
     return bool(np.sum(served) < 1e-9 * np.sum(lost))
-
-
-def judge(separation: Separation, first: Floats, last: Steps, cell: Floats) -> Verdict:
-    """The verdict on a run that began with the angles `first`, and ended with the steps `last`.
-
-    The winding cell at the end is compared with that of `cell`, which `cell_angles` gives.
-    """
-    board, condition, theta = separation.board, last.stage.conditions[-1], last.final_theta
-    groups = judged_groups(board, condition)
-    nobody = np.zeros(len(theta), bool)
-    if not groups and separation.pole_slip is None:
-        return Verdict(BLACKOUT, nobody)
-    if separation.until_slip and separation.pole_slip is not None:
-        return Verdict(LOST, _out_of_step(separation, theta - first, groups))
-    moved = _left_cell(board, condition, cell, last.final)
-    if moved and len(groups) == 1 and _stays_in_cell(board, last, groups[0][0]):
-        return Verdict(OTHER_CELL, nobody)
-    if separation.pole_slip is not None:
-        return Verdict(LOST, _out_of_step(separation, theta - first, groups))
-    return Verdict(SPLIT if len(groups) != 1 else UNDECIDED if moved else IN_STEP, nobody)
 
 
 def from_unstable_start(name: str) -> str:

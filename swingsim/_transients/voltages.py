@@ -38,7 +38,7 @@ class Voltages:
         return bool(self._time - self._low_since.min() >= COLLAPSE_TIME)
 
     def update(self, steps: Steps) -> None:
-        voltage, time = np.nan_to_num(steps.quantities().bus_voltage) * self._watched, steps.times
+        voltage, time = np.nan_to_num(steps.ends.bus_voltage) * self._watched, steps.times
         self._last, self._time = voltage[-1], time[-1]
         row, bus = np.unravel_index(voltage.argmax(), voltage.shape)
         self._peak = max(self._peak, _Extreme(voltage[row, bus], int(bus), time[row]))

@@ -28,7 +28,7 @@ class WellCrossings(Crossings):
         self._reach = _NEAR * np.isin(ends, ends[np.diff(self._incidence.indptr) > 0])
         self._well = np.rint((theta[start] - theta[end] - self._centre) / TURN).astype(np.int64)
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         time, theta = steps.samples.time, steps.samples.theta
         across = theta[:, self._start] - theta[:, self._end] - self._centre
         moved = np.flatnonzero(np.abs(across - TURN * self._well).max(axis=0) > np.pi)

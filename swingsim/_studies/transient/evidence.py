@@ -1,4 +1,4 @@
-"""The verdict on a run and its evidence, gathered from every step of the solver rather than from the output times."""
+"""The verdict on a run and its extremes, gathered from every step of the solver rather than from the output times."""
 
 from collections.abc import Iterable
 
@@ -30,7 +30,7 @@ _STARTS_LOOPED = (
 )
 
 
-class Evidence:
+class Assessment:
     def __init__(
         self, schedule: Schedule, start: Start, solver: Solver, average_from: float, *, noisy: bool, line_outputs: bool
     ) -> None:
@@ -56,13 +56,13 @@ class Evidence:
         )
         self._islands = 1
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         if self.judge.last is None or steps.stage is not self.judge.last.stage:
-            self._see_stage(steps)
+            self._update_stage(steps)
         self.judge.update(steps)
         for watcher in (self._crossings, self._frequencies):
             if watcher is not None:
-                watcher.see(steps)
+                watcher.update(steps)
         judged = judged_groups(self._schedule.board, steps.stage.conditions[0])
         self._averages.update(steps, np.concatenate([np.empty(0, int), *judged]))
 
@@ -126,7 +126,7 @@ class Evidence:
             "switch_winding": variable("switch", switches.winding, "winding number of that cycle afterwards"),
         }
 
-    def _see_stage(self, steps: Steps) -> None:
+    def _update_stage(self, steps: Steps) -> None:
         board, condition = self._schedule.board, steps.stage.conditions[-1]
         groups = judged_groups(board, condition)
         if len(groups) > self._islands:

@@ -100,7 +100,7 @@ class Recorder:
         self._buffers: dict[str, np.ndarray] = {}
         self._first = self._next = 0
 
-    def see(self, steps: Steps) -> None:
+    def update(self, steps: Steps) -> None:
         """At the instant of an event, the output shows what holds just after it."""
         end = steps.times[-1]
         edge = np.inf if end == self._times[-1] else end - self._schedule.resolution * (end == steps.stage.end)
@@ -116,7 +116,7 @@ class Recorder:
         """Close a run that ends early, with the last steps that were seen."""
         if self._next < len(self._times):
             self._times = np.append(self._times[: self._next], steps.times[-1])
-            self.see(steps)
+            self.update(steps)
 
     def variables(self) -> dict[str, xr.Variable]:
         """What has been recorded and not handed over."""
@@ -158,7 +158,7 @@ class Recorder:
         if stage.system.reduced and (buses := stage.system.buses) is not None:
             phasors = values.pop("phasors")
             values |= {"bus_theta": angles_of(phasors), "bus_winding": buses.winding(phasors)}
-            values["bus_frequency"] = steps.quantities(time).bus_frequency
+            values["bus_frequency"] = samples.bus_frequency
         judged = np.concatenate([np.empty(0, int), *judged_groups(board, stage.conditions[0])])
         values["order_parameter"] = order_parameter((theta - board.system.shift)[:, judged])
         return values

@@ -28,7 +28,7 @@ from swingsim._results.dataset.result import make_result
 from swingsim._results.dataset.variables import text_variable
 from swingsim._studies.noise import Strength, forcing_of, noise_settings, path_noise
 from swingsim._studies.options import File, Winding
-from swingsim._studies.transient.evidence import Evidence, has_too_many_lines
+from swingsim._studies.transient.evidence import Assessment, has_too_many_lines
 from swingsim._studies.transient.record import Recorder, output_times, row_bytes, thinning
 from swingsim._studies.transient.start import Start, starting_point
 from swingsim._transients.averages import averaging_start
@@ -61,7 +61,7 @@ def simulate(
 ) -> xr.Dataset:
     """Integrate m θ̈ + d θ̇ = P + σ ξ(t) − Σ h(θ_i − θ_j) through `events`, and judge what comes of it.
 
-    The verdict and its evidence come from every step of the solver, so they do not depend on `dt`.
+    The verdict and the extremes come from every step of the solver, so they do not depend on `dt`.
 
     Args:
         network: A network, or a model of a grid.
@@ -110,42 +110,45 @@ def simulate(
     forcing = forcing_of(board, start.state, noise, load_noise, plant_noise, correlation_time)
     noisy = None if forcing is None else path_noise(forcing, schedule, times, solver, integer("seed", seed))
     settings = {"t_end": schedule.end, "dt": dt, "initial": start.setting, "solver": asdict(solver)}
-    settings |= {"events": [event_record(event) for event in (*schedule.events, *schedule.triggers)], "seed": seed}
+    settings |= {"events": [*map(event_record, schedule.events), *map(event_record, schedule.triggers)], "seed": seed}
     settings |= {"average_from": average_from, "line_outputs": line_outputs}
     settings["noise"] = 0.0 if forcing is None else per_node("noise", noise, topology_of(network).index, 0.0)
     settings |= noise_settings(load_noise, plant_noise, correlation_time)
 
     def run(sink: Callable[[xr.Dataset], None] | None) -> xr.Dataset:
         recorder = Recorder(schedule, times, size, sink, line_outputs)
-        evidence = Evidence(schedule, start, solver, average_from, noisy=forcing is not None, line_outputs=line_outputs)
-        cut_short = _follow(
-            integrate(schedule.stages(), start.state, solver, noisy),
-            recorder,
-            evidence,
-            solver,
-            schedule.end - start.time,
+        assessment = Assessment(
+            schedule, start, solver, average_from, noisy=forcing is not None, line_outputs=line_outputs
         )
+        with progress("Simulating", schedule.end - start.time) as advance:
+            blocks = integrate(schedule.stages(), start.state, solver, noisy)
+            cut_short = _follow(blocks, recorder, assessment, FastSlip(solver), advance)
         labels = {name: text_variable(*label) for name, label in board.labels().items()} | cycle_variables(board)
-        variables, warnings = recorder.variables() | evidence.variables() | labels, cut_short + evidence.warnings()
+        variables, warnings = recorder.variables() | assessment.variables() | labels, cut_short + assessment.warnings()
         warnings += [*start.warnings, *left_out]
         return make_result("transient", network, variables, settings=settings, warnings=warnings, cycles=line_outputs)
 
     return run(None) if store is None else _streamed(run, store)
 
 
-def _follow(blocks: Iterable[Steps], recorder: Recorder, evidence: Evidence, solver: Solver, span: float) -> list[str]:
+def _follow(
+    blocks: Iterable[Steps],
+    recorder: Recorder,
+    assessment: Assessment,
+    fast_slip: FastSlip,
+    advance: Callable[[float], None],
+) -> list[str]:
     """Take in a run as far as it goes. Gives a warning if a fast slip cut it short."""
-    fast_slip, cut_short = FastSlip(solver), []
-    with progress("Simulating", span) as advance:
-        try:
-            for steps in blocks:
-                recorder.see(steps)
-                evidence.see(steps)
-                advance(steps.times[-1] - steps.times[0])
-                if cut_short := fast_slip.see(steps):
-                    break
-        except SolverError as error:
-            evidence.judge.end(error)
+    cut_short: list[str] = []
+    try:
+        for steps in blocks:
+            recorder.update(steps)
+            assessment.update(steps)
+            advance(steps.times[-1] - steps.times[0])
+            if cut_short := fast_slip.update(steps):
+                break
+    except SolverError as error:
+        assessment.judge.end(error)
     recorder.end_with(steps)
     return cut_short
 

@@ -16,7 +16,8 @@ from swingsim._results.dataset.variables import text_variable, units_of, variabl
 
 def event_variables(schedule: Schedule, end: float, *, lines: bool) -> dict[str, xr.Variable]:
     """For a run that got as far as the time `end`. With `lines`, also the time at which each first opened."""
-    events, causes = ([entry[column] for entry in schedule.queue.history] for column in (0, 1))
+    history = schedule.queue.history
+    events, causes = [entry.event for entry in history], [entry.cause for entry in history]
     unit, pickups = units_of(schedule.board.network).time, np.reshape(schedule.timers.pickups, (-1, 2))
     variables = {
         "event_kind": text_variable("event", [event.kind for event in events], "kind of event"),
@@ -32,9 +33,10 @@ def event_variables(schedule: Schedule, end: float, *, lines: bool) -> dict[str,
     if lines or schedule.board.system.reduced or schedule.triggers:
         reduced = schedule.board.system.reduced
         opened = np.full(len(schedule.board.branches() if reduced else schedule.board.network.coupling), np.nan)
-        for event in reversed(events):
+        for event in events:
             if isinstance(event, LineTrip | LineFault) and (time := end_of(event)) <= end:
-                opened[line] = np.fmin(opened[line := schedule.locate(event)], time)
+                line = schedule.locate(event)
+                opened[line] = np.fmin(opened[line], time)
         variables["trip_time"] = variable("branch" if reduced else "line", opened, "time of its first opening", unit)
     return variables
 
