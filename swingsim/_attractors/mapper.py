@@ -108,7 +108,7 @@ class _Block:
             steps += length
             ended = self._runs.time >= self._job.t_max
             failed = self._engine.failed(self._runs) | (~ended & (steps > 2 * MAX_STEPS))
-            self._close(np.flatnonzero(failed), Outcome("failed"))
+            self._fail(np.flatnonzero(failed))
             for chosen in self._pieces(ended):
                 self._finish(chosen)
             if self._job.early_stop != "none":
@@ -126,6 +126,13 @@ class _Block:
             tick(len(which) - int(self._open.sum()))
         self._check_predictions()
         return self._tally
+
+    def _fail(self, which: Ints) -> None:
+        if len(which):
+            self._close(which, Outcome("failed"))
+            states = self._engine.states(self._runs.state[:, which]).T
+            causes = map(self._job.system.failure, states[np.isfinite(states).all(axis=1)])
+            self._tally.events["no_solution"] += sum(map(bool, causes))
 
     def _stop_steady_drifters(self) -> None:
         for chosen in self._pieces(self._open & self._history.old_enough(self._sample)):
@@ -184,6 +191,8 @@ class _Block:
                     self._close(run, Outcome("oscillating"), own.mean_frequency)
                 elif found in ("marginal", "unknown"):
                     self._tally.events[f"near_{found}"] += 1
+                elif not isinstance(found, str) and found.settled and found.ellipsoid is None:
+                    self._tally.events["near_unchecked"] += 1
         if windows is not None:
             slipping = slipping & self._open[ended]
             self._close_drifting(ended[slipping], windows.select(slipping))

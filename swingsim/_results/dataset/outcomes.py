@@ -26,6 +26,8 @@ EVENTS = (
     "drift_unclear",
     "near_marginal",
     "near_unknown",
+    "near_unchecked",
+    "no_solution",
     "may_cross",
     "too_fast",
     "too_fast_undecided",

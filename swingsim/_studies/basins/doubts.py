@@ -28,7 +28,12 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
     yield from later.warnings(t_max, len(tally.label))
     if count := samples(check="inconclusive"):
         yield f"The state of {counted(count, 'run')} is unchecked: the flow mismatch iteration did not converge."
-    if count := samples("failed"):
+    if count := events["no_solution"]:
+        yield (
+            f"In {counted(count, 'failed run')} the network had no solution: no voltages satisfied its loads and "
+            "plants. That is a voltage collapse, so these runs did not return."
+        )
+    if count := samples("failed") - events["no_solution"]:
         yield (
             f"The solver gave up on {counted(count, 'run')}, of which nothing is known. Check {system.suspects} for "
             "values that are NaN, infinite or not smooth, or choose other tolerances."
@@ -45,6 +50,11 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
     for verdict, cause in (("marginal", "on the edge of stability"), ("unknown", "whose stability could not be found")):
         if (count := events[f"near_{verdict}"]) and (not became or "undecided" in became):
             yield f"Of the undecided runs, {count:,} ended near a state {cause}. More time may not decide them."
+    if count := events["near_unchecked"]:
+        yield (
+            f"Of the undecided runs, {count:,} ended near a stable state for which no region of attraction could be "
+            'built. The error of the steps can cause that, so try tighter tolerances or the method "implicit".'
+        )
     if events["drift_wrong"]:
         yield (
             f"The heuristic for drift failed its audit. Of {counted(events['drift_audited'], 'run')} that it would "

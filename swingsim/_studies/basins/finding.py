@@ -49,7 +49,8 @@ def _weakest_sentence(result: xr.Dataset) -> str:
             continue
         ends = (result[name + end].isel(fate=0, missing_dims="ignore").values for end in ("", "_low", "_high"))
         share, low, high = ends
-        if np.nanmin(share) < 1 and np.nanmax(share) > 0:
+        repeats = bool(words) and np.array_equal(share, result["node_fraction"].values[:, 0], equal_nan=True)
+        if np.nanmin(share) < 1 and np.nanmax(share) > 0 and not repeats:
             weakest = int(np.nanargmin(share))
             doubt = ", within the sampling error of other nodes" * bool((np.delete(low, weakest) < high[weakest]).any())
             node = result["node"].values[weakest]
@@ -77,13 +78,18 @@ def _loop_sentence(result: xr.Dataset) -> str:
 
 
 def _motion_sentence(result: xr.Dataset) -> str:
-    motion = result["motion"].values if "motion" in result else np.zeros(0, str)
+    if "motion" not in result:
+        return ""
+    motion = result["motion"].values
     parts = [
         f"{name} in {percent(result['fraction'].values[motion == name].sum())}"
         for name in ("periodic", "quasi-periodic", "chaotic")
         if (motion == name).any()
     ]
-    return f" The motion was found to be {_joined(parts)} of all runs." if parts else ""
+    unknown = np.isin(result["kind"].values, ("drifting", "oscillating")) & np.isin(motion, ("", "undecided"))
+    if parts and (rest := result["fraction"].values[unknown].sum()):
+        parts.append(f"not known in {percent(rest)}")
+    return f" The motion is {_joined(parts)} of all runs." if parts else ""
 
 
 def _later_sentence(result: xr.Dataset) -> str:
