@@ -54,6 +54,7 @@ def test_the_cascade_of_five_nodes(reference, passes_case):
 def test_a_cascade_equals_the_run_with_its_times_given(lattice, cascade):
     timed = ss.simulate(lattice, t_end=12, dt=0.01, events=timed_events(cascade))
     assert len(fired(cascade)) >= 4
+    assert cascade.attrs["warnings"].count("splits into") == 2
     assert not fired(timed)
     np.testing.assert_allclose(timed["theta"], cascade["theta"], atol=1e-5)
     np.testing.assert_array_equal(timed["trip_time"], cascade["trip_time"])

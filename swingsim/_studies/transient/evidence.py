@@ -50,7 +50,7 @@ class Assessment:
         )
         self._averages = Averages(average_from)
         self._frequencies = Frequencies(board, start.time, floor=min(1e-4, 1e3 * tolerances(solver, 1e-8)[1]))
-        self._warnings: dict[str, None] = dict.fromkeys([_STARTS_LOOPED] * looped)
+        self._looped, self._splits = looped, list[str]()
         self._stability = (
             StartStability.of(board.network, start.state, schedule.end - start.time) if start.steady else None
         )
@@ -74,7 +74,8 @@ class Assessment:
             *too_late(self._schedule),
             *_uncleared(self._schedule) * (self._separation.pole_slip is None),
             *self.judge.warnings(),
-            *self._warnings,
+            *[_STARTS_LOOPED] * self._looped,
+            *self._splits,
             *relay_warnings(self._schedule),
             *model_warnings(self._schedule.board, self._schedule.events),
             *cut,
@@ -132,10 +133,11 @@ class Assessment:
         if len(groups) > self._islands:
             smaller = sorted(groups, key=len)[:-1]
             names = listing(board.network.nodes[node] for group in smaller for node in group)
-            self._warnings[
+            # Of the many splits in a cascade, the first and the last are named.
+            self._splits[1:] = [
                 f"At time {steps.stage.start:g} the network splits into {counted(len(groups), 'island')}, and each is "
                 f"judged alone. Cut off from the largest: {names}."
-            ] = None
+            ]
         self._islands = len(groups)
 
 
