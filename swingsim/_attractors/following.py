@@ -58,7 +58,12 @@ def _seed(groups: Iterable[list[_Track]], network: Network, point: int, neighbou
     system = system_of(network)
     for alike in groups:
         for track in alike:
-            if point in track.found or (seed := track.found.get(neighbour)) is None or seed.winding is None:
+            if (
+                point in track.found
+                or (seed := track.found.get(neighbour)) is None
+                or seed.winding is None
+                or seed.tripped
+            ):
                 continue
             state = _carried(seed, network)
             if state is None or not np.array_equal(system.winding(state.vector), seed.winding):
@@ -86,7 +91,7 @@ def _gap(track: _Track, outcome: Outcome) -> float:
 
 def _continues(track: _Track, network: Network, outcome: Outcome, cohesive: bool) -> bool:
     """A cell has one cohesive state. Any other is the same when Newton leads from the old angles to the new."""
-    if track.latest.theta is None or (cohesive and track.cohesive):
+    if track.latest.theta is None or outcome.tripped or (cohesive and track.cohesive):
         return True
     state = _carried(track.latest, network)
     return state is not None and outcome.is_state(network, state)
@@ -98,7 +103,8 @@ def _on_tracks(tally: Tally, point: int, tracks: list[_Track]) -> Tally:
     relabel = np.zeros(len(tally.outcomes), np.int32)
     for index, track in enumerate(tracks):
         if (label := track.labels.get(point)) is None:
-            absent = Outcome(track.latest.kind, winding=track.latest.winding, slip=track.latest.slip)
+            last = track.latest
+            absent = Outcome(last.kind, winding=last.winding, slip=last.slip, tripped=last.tripped)
             outcomes.append(track.found.get(point, absent))
             sums.append(None)
         else:

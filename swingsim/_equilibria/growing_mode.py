@@ -38,10 +38,10 @@ def growing_mode(system: System, state: Floats) -> GrowingMode:
 
         if EigenvalueBounds(linear).none_unstable:
             return GrowingMode("stable")
-    if not swing and not np.isfinite(linear.jacobian.data).all():
-        return GrowingMode("unknown")
     # Any other system costs so much more to integrate that twice the size is affordable.
     affordable = linear.size <= _AFFORDABLE * (1 if swing else 2)
+    if affordable and not swing and not np.isfinite(linear.jacobian.data).all():
+        return GrowingMode("unknown")
     found, complete = (linear.eigenvalues(), True) if affordable else _search(linear)
     growing = found[found.real > linear.doubt(found) + _NOISE * linear.bulk_rate]
     if not len(growing):

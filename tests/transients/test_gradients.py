@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import swingsim as ss
 
@@ -70,3 +71,12 @@ def test_bad_input(grid):
             objective(**values)
     with pytest.raises(ss.InputError, match=r"must use jax\.numpy"):
         ss.differentiable(lambda run: float(run.theta[0, 0]), grid.classical(), t_end=1)(damping=1.0)
+
+
+def test_a_stiff_chain_at_rest_has_the_step_response_of_its_linearisation():
+    damping, times = np.array([2e-3, 0.5]), 0.25 * np.arange(9)
+    chain = ss.Network(["a", "b", "g"], [("a", "b"), ("b", "g")], damping=[*damping, 1], fixed={"g": True})
+    objective = ss.differentiable(lambda run: run.theta[:9, 0], chain, t_end=300, dt=0.25, initial=np.zeros(3))
+    matrix, drive = np.array([[-1, 1], [1, -2]]) / damping[:, None], 1 / damping
+    wanted = [np.linalg.solve(matrix, (expm(matrix * time) - np.eye(2)) @ drive)[0] for time in times]
+    np.testing.assert_allclose(objective(power=0.0)[1]["power"], wanted, atol=1e-4)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from swingsim._base.arguments import integer, number
 from swingsim._base.errors import InputError, SolverError
+from swingsim._base.progress import progress
 from swingsim._equilibria.continuation import Curve, Point
 from swingsim._equilibria.family import Family
 from swingsim._equilibria.operating import operating_state
@@ -77,7 +78,11 @@ def continuation(
     sampled = np.linspace(start, stop, integer("values", values, at_least=2))
     family, start, warnings = _family(network, parameter, at, start, stop)
     curve = Curve(family, abs(stop - start) / 2, (min(start, stop), max(start, stop)), modes=6)
-    points = list(curve.follow(operating_state(family.network, winding).vector, start, 1 if stop > start else -1))
+    state, points = operating_state(family.network, winding).vector, list[Point]()
+    with progress("Continuation", abs(stop - start)) as advance:
+        for point in curve.follow(state, start, 1 if stop > start else -1):
+            advance(abs(point.value - points[-1].value) if points else 0.0)
+            points.append(point)
     variables = _branch_variables(family, followed, points) | _bifurcation_variables(network, followed, points)
     end = "stalled" if points[-1].kind != "bound" else "stop" if points[-1].value == stop else "start"
     variables["end"] = text_variable((), end, "where the branch ends: at stop, back at its start, or stalled")

@@ -55,10 +55,10 @@ def exponents_of(
     system: System, state: Floats, t_end: float, *, discard: float, count: int = 3, solver: Solver | None = None
 ) -> Exponents:
     """Those of the run from `state`, over the time from `discard` to `t_end`. Three tell the kind of motion."""
-    bundle = _Bundle(system, state, t_end, min(count, dimension_of(system)), solver or Solver())
-    bundle.advance(discard)
     span, growth = t_end - discard, []
     with progress("Lyapunov exponents", _BLOCKS * _PARTS) as advance:
+        bundle = _Bundle(system, state, t_end, min(count, dimension_of(system)), solver or Solver())
+        bundle.advance(discard)
         for _ in range(_BLOCKS * _PARTS):
             growth.append(bundle.advance(span / (_BLOCKS * _PARTS)))
             advance(1)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from swingsim._base.arguments import integer
 from swingsim._base.arrays import Complexes
 from swingsim._base.limits import require_at_most, require_memory
+from swingsim._base.progress import progress
 from swingsim._equilibria.linearization import Linearization, SwingLinearization, linearize
 from swingsim._equilibria.modes import mode_vectors, node_participation
 from swingsim._equilibria.operating import operating_state
@@ -57,12 +58,13 @@ def modes(
         size = int(system.moves.sum())
         require_at_most(size, _MOST_STATES, "states", "Use a reduced model, such as the classical one.")
         require_memory(24.0 * size**2, "the spectrum", "Use a reduced model, such as the classical one.")
-    state = operating_state(network, winding)
-    linear, warnings = linearize(system, state.vector), []
-    if isinstance(linear, SwingLinearization) and linear.size > _MOST_SWING_STATES:
-        found = spectrum(system, state.vector, count=min(count, 50))
-    else:
-        found = whole_spectrum(linear)
+    with progress("Modes", 1):
+        state = operating_state(network, winding)
+        linear, warnings = linearize(system, state.vector), []
+        if isinstance(linear, SwingLinearization) and linear.size > _MOST_SWING_STATES:
+            found = spectrum(system, state.vector, count=min(count, 50))
+        else:
+            found = whole_spectrum(linear)
     complete = len(found.eigenvalues) + np.count_nonzero(found.eigenvalues.imag) >= linear.size
     if not complete:
         warnings.append(
