@@ -16,11 +16,11 @@ from scipy.sparse.csgraph import shortest_path
 
 from swingsim._attractors.checked import affords_check, check_cost, checked_region, within_check
 from swingsim._attractors.lyapunov import build_cost, quadratic_region, within_reach
+from swingsim._attractors.neutral import idle_states, stability_beside_idle
 from swingsim._attractors.outcomes import Outcome, outcome_angles
 from swingsim._attractors.regions import Centre, Deviation, Region, simple_regions, state_units
 from swingsim._base.arrays import Bools, Floats, Ints, generic_vector
 from swingsim._equilibria.locked import LockedState, polish
-from swingsim._equilibria.spectrum import stability
 from swingsim._equilibria.winding_cells.cohesion import cohesion_margin
 from swingsim._equilibria.winding_cells.cross_check import cross_check
 from swingsim._integrate.ensemble.engine import Engine
@@ -81,7 +81,7 @@ class Catalogue:
         self._engine, self._system, self._bounds = engine, engine.system, bounds
         self._network = network = self._system.network
         self._rest_units = state_units(self._system)[len(network.nodes) :, None]
-        self._phase = phase_of(self._system)
+        self._phase, self.idle = phase_of(self._system), idle_states(self._system)
         self._width = max(16, 2**15 // len(topology_of(network).start))  # so many runs at a time stay in cache
         self._cells: dict[float, CellStates] = {}
         self._lock = threading.Lock()
@@ -135,6 +135,7 @@ class Catalogue:
         """
         network, start = self._network, self._engine.states(runs.state[:, [run]])[:, 0]
         start[self._system.layout.theta] = wrap(start[self._system.layout.theta])
+        start[self.idle] = self._system.layout.default[self.idle]
         differences, name = self._engine.line_angles(start[self._system.layout.theta, None])
         for entry in self.entries(float(name[0])):
             if np.abs(differences - entry.centre.differences).max() < max(entry.newton_reach, near):
@@ -155,7 +156,7 @@ class Catalogue:
             for other, verdict in cell.rejects:
                 if other.is_at(state.theta, state.others):
                     return verdict
-            growth_rate, verdict = stability(self._system, state.vector)
+            growth_rate, verdict = stability_beside_idle(self._system, state.vector)
             self._cells[float(name[0])] = cell
             if verdict != "stable":
                 cell.rejects = [
@@ -179,7 +180,8 @@ class Catalogue:
 
     def _attractor(self, centre: Centre, outcome: Outcome) -> Attractor:
         if self._phase is None:
-            return Attractor(centre, outcome, [], 0.0, check_cost(self._engine, -outcome.growth_rate))
+            price = np.inf if self.idle.any() else check_cost(self._engine, -outcome.growth_rate)
+            return Attractor(centre, outcome, [], 0.0, price)
         regions = simple_regions(self._phase, centre.state)
         price = np.inf if any(region.ample for region in regions) else build_cost(self._network)
         # A cell has one cohesive state, and well inside the cohesive set the slopes hardly change.
@@ -246,7 +248,7 @@ class Catalogue:
 def region_kind(system: System, state: LockedState) -> str:
     """The strongest claim that can be made for all regions in which runs stop at a stable state."""
     if (phase := phase_of(system)) is None:
-        return "checked" if affords_check(system) else "threshold"
+        return "checked" if affords_check(system) and not idle_states(system).any() else "threshold"
     if build_cost(phase.network) == np.inf:
         return "proved" if simple_regions(phase, state) else "threshold"
     return "proved" if phase.law.function is None else "checked"

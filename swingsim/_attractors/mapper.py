@@ -16,7 +16,7 @@ from swingsim._attractors import drift
 from swingsim._attractors.capture import CaptureTests
 from swingsim._attractors.catalogue import Attractor, Bounds, Catalogue
 from swingsim._attractors.checked import beyond_any_check
-from swingsim._attractors.neutral import rests_neutrally
+from swingsim._attractors.neutral import at_rest, rests_neutrally
 from swingsim._attractors.outcomes import Outcome, Tally, empty_tally, hull, overlapping
 from swingsim._base.arrays import Bools, Floats, Ints
 from swingsim._integrate.ensemble.choice import MAX_STEPS, make_engine
@@ -88,7 +88,7 @@ def _drifting(pattern: NDArray[np.int8], ranges: Floats) -> Outcome:
 
 class _Block:
     def __init__(self, mapper: AttractorMapper, start: int, states: Floats) -> None:
-        self._job, self._engine = mapper.job, mapper.engine
+        self._job, self._engine, self._catalogue = mapper.job, mapper.engine, mapper.catalogue
         self._tally = empty_tally(start, len(states), self._engine.watch)
         self._capture = CaptureTests(self._engine, mapper.catalogue, len(states))
         self._history = drift.History(self._engine)
@@ -96,6 +96,7 @@ class _Block:
         self._open = np.ones(len(states), bool)
         self._predicted: dict[int, Outcome] = {}  # for audited samples, the outcome that the heuristic gave
         self._confirmed: set[int] = set()
+        self._was_at_rest = np.zeros(len(states), bool)
         self._width = max(8, 2**17 // len(self._job.system.topology.start))
         self._first = states[:, self._job.system.layout.theta].T if self._job.system.base_hz else None
 
@@ -109,7 +110,9 @@ class _Block:
             ended = self._runs.time >= self._job.t_max
             failed = self._engine.failed(self._runs) | (~ended & (steps > 2 * MAX_STEPS))
             self._fail(np.flatnonzero(failed))
-            for chosen in self._pieces(ended):
+            if self._catalogue.idle.any():
+                self._stop_at_rest(self._open & (ended | (self._job.early_stop != "none")))
+            for chosen in self._pieces(ended & self._open):
                 self._finish(chosen)
             if self._job.early_stop != "none":
                 cost = self._engine.step_cost * round_length(steps, inertia)
@@ -133,6 +136,13 @@ class _Block:
             states = self._engine.states(self._runs.state[:, which]).T
             causes = map(self._job.system.failure, states[np.isfinite(states).all(axis=1)])
             self._tally.events["no_solution"] += sum(map(bool, causes))
+
+    def _stop_at_rest(self, among: Bools) -> None:
+        """With idle states a run comes to rest beside the state that stands for its family, and not on it."""
+        for run in np.flatnonzero(among & at_rest(self._job.system, self._runs) & ~self._was_at_rest[self._sample]):
+            self._was_at_rest[self._sample[run]] = True
+            if not isinstance(found := self._catalogue.discover(self._runs, run), str):
+                self._close(np.array([run]), found.outcome)
 
     def _stop_steady_drifters(self) -> None:
         for chosen in self._pieces(self._open & self._history.old_enough(self._sample)):

@@ -110,3 +110,12 @@ def test_the_search_of_the_bus_windings_finds_the_states_that_runs_reach():
     assert "there may be other states" in ss.summarize(states).finding
     given = ss.steady_states(network, windings=[[-1], [7]])
     assert given["cell_verdict"].values.tolist() == ["state", "undecided"]
+
+
+def test_a_grid_returns_although_an_integrator_behind_a_dead_band_rests_elsewhere(reference):
+    folder = reference / "cases/devices/two-area-inverter"
+    plain = ss.read_grid(next(folder.glob("*.raw")), dynamics=folder / "plant-control.dyr").detailed()
+    network = plain.replace(plant_dbd1=-0.05, plant_dbd2=0.05)
+    with pytest.warns(ss.SwingsimWarning, match="short-circuit ratio"):
+        result = ss.basins(network, sampler="single-node", theta=1, frequency=3, samples=6)
+    assert result["returned"].values.tolist() == [True] and result["region"].item() == "threshold"

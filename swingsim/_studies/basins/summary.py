@@ -24,7 +24,10 @@ from swingsim._studies.basins.outcome_groups import DRIFT_CLASSES, drift_classes
 _MOST_DRIFTING = 4
 _REGION_NOTES = {
     "checked": "Runs count as locked once they are in a region of attraction that is checked by sampling, not proved.",
-    "threshold": "The system is too large for a region of attraction, so runs count as locked within 1e-5 of a state.",
+    "threshold": (
+        "Runs count as locked once they are at rest to within 1e-5. The system has no region of attraction, because it "
+        "is too large or has states that can rest anywhere, as behind a dead band."
+    ),
 }
 
 

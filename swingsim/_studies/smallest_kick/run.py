@@ -9,6 +9,7 @@ import xarray as xr
 
 from swingsim._attractors.catalogue import Bounds
 from swingsim._attractors.mapper import AttractorMapper
+from swingsim._attractors.neutral import stability_beside_idle
 from swingsim._attractors.outcomes import empty_tally
 from swingsim._base.arguments import number
 from swingsim._base.arrays import Floats, Ints
@@ -16,7 +17,6 @@ from swingsim._base.errors import InputError, counted
 from swingsim._base.progress import progress
 from swingsim._equilibria.locked import LockedState
 from swingsim._equilibria.operating import operating_state
-from swingsim._equilibria.spectrum import stability
 from swingsim._events.events import Name
 from swingsim._integrate.solver import Solver
 from swingsim._network.network import Network
@@ -71,7 +71,7 @@ def smallest_kick(
     """
     mapper = AttractorMapper(job := job_for(network, t_max, solver, "proven", Bounds()))
     kicked, base = free_nodes(network, "nodes", nodes), operating_state(network, winding)
-    if (verdict := stability(job.system, base.vector).verdict) != "stable":
+    if (verdict := stability_beside_idle(job.system, base.vector).verdict) != "stable":
         cause = StartStability.of(network, base.vector, np.inf).finding()
         raise InputError(f"the state to kick must be stable, and its linear stability is: {verdict}. {cause}".rstrip())
     own = np.full(len(network.nodes), np.inf)
