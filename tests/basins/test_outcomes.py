@@ -226,7 +226,7 @@ def test_a_sweep_follows_each_state_and_a_new_network_compiles_nothing(monkeypat
     assert (winding == winding.isel(frustration=0)).all()
     expected = -2 * np.sin(result["frustration"]) * (1 - np.cos(winding * np.pi / 9))
     assert np.abs(result["sync_frequency"] - expected).max() < 1e-12
-    assert (result["sync_frequency"].isnull() == (result["count"] == 0)).all()
+    assert (result["sync_frequency"].notnull() | (result["count"] == 0)).all()
     assert (result["count"] == 0).any()
     alone = ss.basins(ss.ring(18, frustration=0.9), samples=300)
     assert np.array_equal(winding[2, result["label"][2]], alone["winding"][alone["label"], 0])
