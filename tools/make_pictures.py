@@ -16,7 +16,7 @@ from pathlib import Path
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {"readme": ROOT / "README.md", "tutorial": ROOT / "docs" / "tutorial.md"}
+PAGES = {"readme": ROOT / "README.md", **{page.stem: page for page in (ROOT / "docs").glob("*tutorial.md")}}
 SOURCES = PAGES | {script.stem: script for script in sorted((ROOT / "examples").glob("*.py"))}
 WIDEST = 1100  # pixels
 

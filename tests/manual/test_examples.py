@@ -19,6 +19,8 @@ SMALLER = {
     "node-stability": {"study.samples": 400},
     "kuramoto": {"study.coupling": [0, 2, 4, 6], "study.t_end": 50},
     "plant-ring-basins": {"study.samples": 32},
+    "new-england-basins": {"study.samples": 160},
+    "cascade-loop-flow": {"study.samples": 64},
     "rts96": {"study.samples": 500},
     "rts96-proof": {"study.max_seconds": 2},
     "rts96-rare": {"study.samples": 6000},

@@ -33,8 +33,8 @@ def test_the_snippets_of_a_page_run(page, tmp_path, monkeypatch, capsys, command
         assert language in ("python", "sh", "toml", "text", "csv")
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
-        elif language == "text" and page.name == "tutorial.md":
-            assert " ".join(code.split()) in capsys.readouterr().out
+        elif language == "text" and page.name.endswith("tutorial.md") and names:
+            assert " ".join(code.split()) in " ".join(capsys.readouterr().out.split())
         elif language == "toml":
             assert tomllib.loads(code)
         elif language == "sh":
