@@ -99,7 +99,10 @@ def run_together(
                 runs.append(_Run(partial(run, cases[len(runs)])))
                 resume(runs[-1])
                 continue
+            # Where no tile is full, the runs that are furthest behind go first, so that they can join the others.
             kernel = max(waiting, key=lambda kernel: len(waiting[kernel]))
+            if len(waiting[kernel]) < LANES:
+                kernel = min((own for own in waiting if waiting[own]), key=lambda own: waiting[own][0][1].time)
             tile, waiting[kernel] = waiting[kernel][:LANES], waiting[kernel][LANES:]
             for (one, _), block in zip(tile, kernel.advance([request for _, request in tile], spare), strict=True):
                 resume(one, block)

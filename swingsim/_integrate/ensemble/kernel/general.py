@@ -10,6 +10,7 @@ from swingsim._base.arrays import Floats, Ints
 from swingsim._base.tracing.array import Traced, flattened, results, split_like, traced
 from swingsim._base.tracing.graph import EVALUATION, SETUP, Node, recording
 from swingsim._base.tracing.iteration import leaves, with_leaves
+from swingsim._components.diagram import LIMIT_TIME
 from swingsim._integrate.ensemble import tableaus
 from swingsim._integrate.ensemble.kernel import tables
 from swingsim._integrate.ensemble.kernel.engine import NO_CALLS, KernelEngine, work_rows
@@ -22,6 +23,8 @@ from swingsim._systems.system import System
 _BLOCK_ENTRIES = 2**19
 # Over a step of so many time constants, Tsitouras's pair still damps a mode. It amplifies one from 3.5 on.
 _STABLE_DECAY = 3.3
+# A state that rests on its limit has a corner close by, at which steps of 1.9 time constants and more can stick.
+_STABLE_AT_LIMIT = 1.8
 _MOST_IMPLICIT_STATES = 5000
 _ITERATION_SHARE = 1e-3  # of the tolerance of a step
 
@@ -50,7 +53,8 @@ class GeneralEngine(KernelEngine):
             )
         self.step_cost = 6 * evaluation + 4e-9 * len(rows)
         if method == "explicit":
-            self.longest_step = 1 / max(scales.fastest_decay / _STABLE_DECAY, scales.swing_bound / 2, 1e-300)
+            decay = _STABLE_AT_LIMIT if scales.fastest_decay > 0.99 / LIMIT_TIME else _STABLE_DECAY
+            self.longest_step = 1 / max(scales.fastest_decay / decay, scales.swing_bound / 2, 1e-300)
         elif self._code is None or len(rows) > _MOST_IMPLICIT_STATES:
             self.step_cost = np.inf
         else:

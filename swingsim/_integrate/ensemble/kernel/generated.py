@@ -43,16 +43,22 @@ class GeneratedCode:
         ends = self._place_result(result, places)
         groups, self._stored = _fused(graph, ends)
         calls: dict[int, list[object]] = defaultdict(list)
+        expiring, free = _expiring(groups, ends), list[int]()
+        temporary = {node for nodes in expiring.values() for node in nodes}
         for group in groups:
             last = group[-1]
             for node in group:
                 if node.memory is not None:
                     self._row[node.entries] = self._row[node.memory.entries]
+                elif node in self._stored:
+                    self._allocate(node.entries, free if node in temporary else [])
             if last.kind == "repeat":
                 body = Words([*calls.pop(last.sources[0][0].scope), 0])
                 calls[last.scope] += program("calls.repeat"), Words(Repeat(self._row[last.entries[-1]], body))
             elif last.kind not in ("input", "alias"):
                 calls[last.scope] += self._sums(last) if last.kind == "sums" else self._loop(group)
+            # The rows that were read last are the likeliest to be still in the cache.
+            free += [row for node in expiring[last] if node in self._stored for row in self._row[node.entries].tolist()]
         self.setup_calls, self.calls = (Words([*calls[scope], 0]) for scope in (SETUP, EVALUATION))
 
     def fill_constants(self, memory: Rows) -> None:
@@ -82,11 +88,14 @@ class GeneratedCode:
             self._row[ends[-1].entries] = places[~direct]
         return ends
 
+    def _allocate(self, entries: Ints, free: list[int]) -> None:
+        new = entries[self._row[entries] < 0]
+        reused = [free.pop() for _ in range(min(len(new), len(free)))]
+        self._row[new] = [*sorted(reused), *range(self.rows, self.rows + len(new) - len(reused))]
+        self.rows += len(new) - len(reused)
+
     def _rows_of(self, entries: Ints) -> Ints:
-        """An entry gets a row when it is first written, or a constant when it is first read among other entries."""
-        new = np.unique(entries[(entries > 0) & (self._row[np.maximum(entries, 0)] < 0)])
-        self._row[new] = self.rows + np.arange(len(new))
-        self.rows += len(new)
+        """A constant gets a row when it is first read among other entries."""
         rows = self._row[np.maximum(entries, 0)]
         for place in np.flatnonzero(entries <= 0).tolist():
             rows[place] = self._constant_rows.setdefault(int(entries[place]), self.rows)
@@ -140,6 +149,23 @@ def _fused(graph: Graph, ends: list[Node]) -> tuple[list[list[Node]], set[Node]]
     for node in needed:
         groups[joined[node]].append(node)
     return sorted(groups.values(), key=lambda group: -depth[group[0]]), stored
+
+
+def _expiring(groups: list[list[Node]], ends: list[Node]) -> dict[Node, list[Node]]:
+    """By the last node of a group, the nodes whose rows are free after it. An iteration holds its rows to its end."""
+    nodes = [node for group in groups for node in group]
+    repeats = {node.sources[0][0].scope: node for node in nodes if node.kind == "repeat"}
+    lasting = {*ends, *(node.memory for node in nodes)}
+    place, last_reader = {group[-1]: k for k, group in enumerate(groups)}, dict[Node, Node]()
+    for group in groups:
+        reader = repeats.get(group[-1].scope, group[-1])
+        for source in (source for node in group for source, _ in _sources(node)):
+            if source.scope != SETUP and source.kind != "input" and not source.memory and source not in lasting:
+                last_reader[source] = max(last_reader.get(source, reader), reader, key=place.__getitem__)
+    expiring = defaultdict(list)
+    for source, reader in last_reader.items():
+        expiring[reader].append(source)
+    return expiring
 
 
 def _sources(node: Node) -> list[tuple[Node, bool]]:
