@@ -30,16 +30,16 @@ class Voltages:
         # The star point of a transformer may rest at any voltage.
         self._watched = (at_rest > COLLAPSED) & (at_rest < _IMPOSSIBLE)
         self._last, self._low_since = at_rest, np.full(len(at_rest), np.inf)
-        self._time, self._peak = 0.0, _Extreme(_IMPOSSIBLE)
-        self._longest_low = _Extreme(COLLAPSE_TIME)
+        self._peak, self._longest_low = _Extreme(_IMPOSSIBLE), _Extreme(COLLAPSE_TIME)
 
     @property
     def collapsed(self) -> bool:
-        return bool(self._time - self._low_since.min() >= COLLAPSE_TIME)
+        """Whether a voltage has stayed low for long, and one is low at present."""
+        return self._longest_low.bus >= 0 and bool(self._low_since.min() < np.inf)
 
     def update(self, steps: Steps) -> None:
         voltage, time = np.nan_to_num(steps.ends.bus_voltage) * self._watched, steps.times
-        self._last, self._time = voltage[-1], time[-1]
+        self._last = voltage[-1]
         row, bus = np.unravel_index(voltage.argmax(), voltage.shape)
         self._peak = max(self._peak, _Extreme(voltage[row, bus], int(bus), time[row]))
         earlier, self._low_since = self._low_since, np.full(len(self._last), np.inf)
@@ -60,17 +60,18 @@ class Voltages:
                 "from then on. The model has no surge arresters and no saturation of transformers, and it does not "
                 "bypass a series capacitor that resonates with a fault."
             )
+        span, longest, since = self._longest_low
+        lasts = longest >= 0 and self._low_since[longest] == since
         if not slipped and len(low := np.flatnonzero(self._low_since < np.inf)):
-            bus = int(self._low_since.argmin() if self.collapsed else low[self._last[low].argmin()])
+            bus = longest if lasts else int(low[self._last[low].argmin()])
             sentences.append(
                 f"The voltage at bus {name(bus)} stays under {COLLAPSED} p.u. from {self._low_since[bus]:.4g} s on, "
                 f"and ends at {self._last[bus]:.2f} p.u."
             )
-        if not (slipped or self.collapsed) and self._longest_low.bus >= 0:
-            span, bus, time = self._longest_low
+        if not (slipped or lasts) and longest >= 0:
             sentences.append(
-                f"The voltage at bus {name(bus)} is under {COLLAPSED} p.u. for about {span:.2g} s from {time:.4g} s "
-                "on, with no fault, before it recovers."
+                f"The voltage at bus {name(longest)} is under {COLLAPSED} p.u. for about {span:.2g} s from "
+                f"{since:.4g} s on, with no fault, before it recovers."
             )
         return sentences
 

@@ -138,7 +138,10 @@ def test_a_voltage_that_stays_low_has_collapsed(grid):
     assert "bus 5" in ss.summarize(lasting).finding
     with pytest.warns(ss.SwingsimWarning, match=r"bus 5 is under 0.7 p.u. for about 1.1 s from 0.1 s on"):
         run = ss.simulate(grid.classical(), t_end=1.3, events=[*events, ss.LoadStep(5, time=1.2, mvar=-500)])
-    assert run["verdict"] == "in-step"
+    relapse = [*events, ss.LoadStep(5, time=1.2, mvar=-500), ss.LoadStep(5, time=1.25, mvar=500)]
+    with pytest.warns(ss.SwingsimWarning, match="voltage at bus 5"):
+        again = ss.simulate(grid.classical(), t_end=1.3, events=relapse)
+    assert (run["verdict"], again["verdict"]) == ("in-step", "voltage-collapse")
 
 
 def test_a_voltage_that_no_equipment_could_bear_is_named(grid):
