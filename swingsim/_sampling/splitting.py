@@ -77,7 +77,7 @@ def choose_levels(score: Score, dimensions: int, budget: int, random: np.random.
         inside = np.flatnonzero(better.scores <= best)
         if best == 0 or len(inside) < _TOO_MANY * tried:
             levels.append(Level(best, len(inside) / tried, move))
-            chains, move = better.select(_resampled(inside, width, random)), min(move, 2 * dimensions**0.5)
+            chains, move = better.select(resampled(inside, width, random)), min(move, 2 * dimensions**0.5)
         if best > 0 >= budget:
             return [*levels, Level(0.0, 1e-3, move)]
     return levels
@@ -124,7 +124,7 @@ def replicate(
         alive, before = np.unique(owner), level.threshold
         if not len(alive) or not before:
             break
-        seeds = [_resampled(np.flatnonzero(owner == own), widths[rank + 1], random) for own in alive]
+        seeds = [resampled(np.flatnonzero(owner == own), widths[rank + 1], random) for own in alive]
         chains = _joined(visited).select(np.concatenate(seeds))
     met = sorted(estimates.keys() | {0})
     return np.array(met), np.column_stack([estimates[value] for value in met])
@@ -169,6 +169,6 @@ def _joined(parts: list[Chains]) -> Chains:
     return Chains(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _resampled(index: Ints, count: int, random: np.random.Generator) -> Ints:
+def resampled(index: Ints, count: int, random: np.random.Generator) -> Ints:
     """`count` of the entries, each about equally often."""
     return np.resize(random.permutation(index), count)

@@ -61,7 +61,7 @@ def test_fluctuations_have_the_covariance_of_the_linear_theory(memory):
     forcing, rest = Forcing(strength, np.zeros((8, 0)), memory), np.zeros(8)
     stepper = Stepper(system, forcing, rest, 0.1, 1.0)
     runs = stepper.start(rest, 20_000, np.random.default_rng(0))
-    stepper.advance(runs, np.arange(len(runs)), rest[:4], Limits(end=25), lambda: None, wrapped=False)
+    stepper.advance(runs, np.arange(len(runs)), rest[:4], Limits(end=25), lambda: None)
     matrix, gain = system.jacobian(rest).toarray(), forcing.gain(system).toarray()[system.moves]
     if memory:
         matrix = np.block([[matrix, gain], [np.zeros((2, 5)), -np.eye(2) / memory]])
@@ -115,6 +115,13 @@ def test_the_states_of_a_ring_share_the_time_as_their_rates_say():
     assert shares[1] == pytest.approx(shares[2], rel=0.3)
     assert result["line_slip_share"].sel(state=1).values == pytest.approx(1 / 8, abs=0.06)
     assert ss.plot(result).axes[0].texts
+
+
+def test_the_wait_for_the_destination_does_not_depend_on_the_state_that_was_left():
+    """The second twist of this ring is barely stable, and so relaxes far more slowly than where it leads."""
+    ring = ss.ring(12, frustration=0.2, inertia=1.0)
+    weak, strong = (ss.escape_time(ring, noise=noise, winding=2, samples=400) for noise in (0.55, 0.8))
+    assert strong["mean_time_high"] < weak["mean_time_low"]
 
 
 def test_shares_of_time_keep_their_digits_over_many_powers_of_ten():

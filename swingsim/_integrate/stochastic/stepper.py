@@ -45,10 +45,10 @@ class Stepper:
         place[rows] = STATE + np.arange(len(rows))
         self._ends = np.column_stack([system.topology.start, system.topology.end])
         self._places = place[np.hstack([self._ends, system.layout.nodes + self._ends])]
+        self._fade = float(np.exp(-2 * step / memory))
         self._masses = _masses(system, state, self._ends)
         self._method = (
             step,
-            float(np.exp(-2 * step / memory)),
             step * np.sqrt(np.tanh(friction / 2) / (friction / 2)),
             np.exp(-friction),
             gain.shape[1],
@@ -72,14 +72,22 @@ class Stepper:
         return self._engine.states(runs[:, STATE : STATE + len(self._engine.rows)].T).T
 
     def advance(
-        self, runs: Floats, which: Ints, centre: Floats, limits: Limits, tick: Callable[[], None], *, wrapped: bool
+        self,
+        runs: Floats,
+        which: Ints,
+        centre: Floats,
+        limits: Limits,
+        tick: Callable[[], None],
+        *,
+        arriving: bool = False,
     ) -> None:
         """Take `which` of the runs to their limits, in place. Levels count from the angles `centre`.
 
-        If they are `wrapped`, whole turns do not count, and no line slips.
+        For runs that are `arriving` there, whole turns do not count, no line slips, and the level has no memory.
         """
         lanes, stopped = aligned_rows(runs.shape[1]), np.zeros(len(runs), np.int64)
-        steady = (len(self._ends), self._places, self._centre_table(centre), TURN * wrapped)
+        steady: tuple[object, ...] = (len(self._ends), self._places, self._centre_table(centre))
+        steady += (TURN, 0.0) if arriving else (0.0, self._fade)
         work = (np.zeros(LANES, np.int64), lanes, lanes, aligned_rows(self._sources + 1))
         steps = 1 + int(_SECONDS_BETWEEN_TICKS / (LANES * self.step_cost))
         while len(which := which[stopped[which] == 0]):

@@ -35,7 +35,6 @@ class NoisyBatch(NamedTuple):
     patience: float
     # The method
     step: float
-    fade: float  # what is left of the level after a step
     stride: Floats  # (heavy,): the time by which a node's drive and its frequency act in a step
     kept: Floats  # (heavy,): what friction leaves of its frequency
     sources: int
@@ -48,6 +47,7 @@ class NoisyBatch(NamedTuple):
     ends: Ints  # (line, 4): the places in a record of the angles at its ends, and of their frequencies
     centre: Floats  # (line, LINE_COLUMNS)
     turn: float  # 2π where whole turns of a line do not count, and else 0
+    fade: float  # what is left of the level after a step
     # The runs
     steps: int  # the most steps of the tile in this call
     width: int  # of a record

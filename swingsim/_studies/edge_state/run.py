@@ -27,6 +27,7 @@ from swingsim._sampling.edge_tracking import UNKNOWN, Edge, EdgeTracker, nearest
 from swingsim._sampling.labelling import Labeller
 from swingsim._sampling.workers import open_workers
 from swingsim._studies.basins.plan import job_for
+from swingsim._studies.basins.protection import ignored_relay_warnings
 from swingsim._studies.basins.starts import starts_for
 from swingsim._studies.edge_state.result import edge_kind, edge_variables
 from swingsim._studies.given_states import admissible
@@ -89,7 +90,7 @@ def edge_state(
         edge_variables(job.system, edge, kind, pair, barriers)
         | bus_winding_variables(switchboard_of(network), "side_bus_winding", "side", on_buses),
         settings={"windings": cells, "nodes": nodes, "t_max": job.t_max, "solver": asdict(job.solver)},
-        warnings=[*notes, *_warnings(network, edge, kind, second)],
+        warnings=[*notes, *ignored_relay_warnings(network), *_warnings(network, edge, kind, second)],
     )
 
 

@@ -85,7 +85,7 @@ def _finding(result: xr.Dataset) -> str:
     line, barrier = int(result["slipping_line"]), result["barrier"].values[0]
     angle = abs(result["line_difference"].values[line])
     slip = f" Line {line_name(result, line)}, at {angle:.3f} rad, is about to slip."
-    if Measures.of(result).model == "classical":  # its lines are no lines of the grid
+    if Measures.of(result).model in ("classical", "detailed"):  # its lines are no lines of the grid
         pair = " and ".join(result[f"line_{end}"].values[line] for end in ("from", "to"))
         slip = f" Machines {pair}, {np.degrees(angle):.0f}° apart, are about to slip."
     climb = f" It lies {barrier:.4g} above the first state in energy." if np.isfinite(barrier) else ""

@@ -108,7 +108,7 @@ def _draw_graph(axes: "Axes", result: xr.Dataset) -> None:
     rates, shares = result["transition_rate"].transpose("state", "next_state").values, result["time_share"].values
     others = np.nan_to_num(rates) * ~np.eye(len(rates), dtype=bool)
     # The main transitions out of each state decide the layout, and the rarest are not drawn.
-    main, (start, end) = (np.nonzero(others > share * others.max(axis=1, keepdims=True)) for share in (0.3, 0.01))
+    main, (start, end) = (np.nonzero(others > share * others.max(axis=1, keepdims=True)) for share in (0.3, 0.05))
     place = np.column_stack([np.arange(len(rates)), np.zeros(len(rates))])
     if len(start) and len(rates) > 2:
         place = positions(len(rates), main[0], main[1], np.ones(len(main[0])))
@@ -126,7 +126,7 @@ def _draw_graph(axes: "Axes", result: xr.Dataset) -> None:
     for one, other, log in zip(start, end, logs, strict=True):
         style = {
             "arrowstyle": "-|>",
-            "connectionstyle": "arc3,rad=0.3",
+            "connectionstyle": "arc3,rad=0.16",
             "color": colours[one],
             "shrinkA": radii[one],
             "shrinkB": radii[other],
@@ -137,11 +137,12 @@ def _draw_graph(axes: "Axes", result: xr.Dataset) -> None:
             place[one],
             arrowprops=style | {"lw": 0.7 + 2.3 * (log - logs.min()) / (np.ptp(logs) or 1)},
         )
+        middle = (place[one] + place[other]) / 2 + 0.08 * (place[other] - place[one]) @ [[0, -1], [1, 0]]
+        axes.update_datalim([middle])
         if len(start) <= _MOST_LABELLED:
-            middle = (place[one] + place[other]) / 2 + 0.15 * (place[other] - place[one]) @ [[0, -1], [1, 0]]
             box = {"facecolor": "white", "lw": 0, "pad": 1}
             axes.text(*middle, f"{rates[one, other]:.2g}", ha="center", va="center", fontsize=8, color=INK, bbox=box)
-    axes.margins(0.2)
-    axes.set_aspect("equal", "datalim")
+    axes.margins(0.15)
+    axes.set_aspect("equal")
     axes.set_axis_off()
     tidy(axes, title="Winding vectors with their shares of the time, and the rates of transition")

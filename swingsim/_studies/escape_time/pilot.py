@@ -7,11 +7,12 @@ import numpy as np
 
 from swingsim._base.errors import InputError
 from swingsim._integrate.stochastic.tables import LEVEL, PEAK_LEVEL, TIME
+from swingsim._sampling.splitting import resampled
 from swingsim._studies.escape_time.well import WARM_UP, Well, trials_from
 
 _RUNS, _FLUX_RUNS = 256, 64
 _KEPT = 0.25  # the share of the trials from one level that reach the next
-_MOST_LEVELS = 100
+_MOST_LEVELS, _LEAST_ANCESTORS = 100, 6
 _CHEAP_TRIAL = 1e-4  # seconds
 _MARGIN = 1.5  # a lower bound allows for each share to be this much larger than the pilot found
 # In relaxation times. Looking for other states costs much, so it is done seldom where the pilot found none.
@@ -21,7 +22,7 @@ _LEAST_FOR_SPLITTING = 200
 # In estimated seconds: what direct sampling may cost where splitting would do, and past which the defaults shrink.
 _DIRECT_SECONDS, _DEFAULT_SECONDS = 5, 10
 _LEAST_RUNS, _MOST_RUNS = 400, 4000
-_LEAST_TRIALS, _TRIALS_PER_LEVEL = 4000, 2000
+_LEAST_TRIALS, _TRIALS_PER_LEVEL = 2000, 2000
 
 
 class Request(NamedTuple):
@@ -85,24 +86,25 @@ def _splitting_plan(well: Well, request: Request, price: float, random: np.rando
     interval = watched / max(len(runs), 1)
     rough, at_least, work = interval, interval / _MARGIN, interval  # `work` is time run, for each sample
     width = _RUNS * (4 if price * interval < _CHEAP_TRIAL else 1)
-    levels, least = [well.far], request.samples or _LEAST_TRIALS
+    levels, ancestors, least = [well.far], np.arange(len(runs)), max(request.samples or 0, _LEAST_TRIALS)
     while levels[-1] < np.inf:
         if not len(runs) or len(levels) > _MOST_LEVELS or price * work * least > request.max_seconds:
             return Plan(well, "none", at_least=at_least, seconds=np.inf), np.inf
-        trials = trials_from(runs, width, random)
+        trials = trials_from(runs, parents := resampled(np.arange(len(runs)), width, random), random)
         well.advance(scouts := trials.copy(), lower=well.near)
         peaks = np.sort(np.maximum(scouts[:, PEAK_LEVEL], scouts[:, LEVEL]))[-int(_KEPT * width) :]
         levels.append(float(peaks[peaks > levels[-1]].min(initial=np.inf)))
         well.advance(trials, lower=well.near, upper=levels[-1])
-        runs, work = trials[trials[:, LEVEL] >= levels[-1]], work + trials[:, TIME].mean()
+        reached = trials[:, LEVEL] >= levels[-1]
+        runs, ancestors, work = trials[reached], ancestors[parents[reached]], work + trials[:, TIME].mean()
         gain = width / max(len(runs), 1)
         rough *= gain
-        # Beyond 1, where a line should have given way, so few trials may have missed the easiest way out.
-        if levels[-1] < 1:
+        # Trials that stem from a few runs may have missed the easiest way out.
+        if len(np.unique(ancestors)) >= _LEAST_ANCESTORS:
             at_least *= max(gain / _MARGIN, 1.0)
     if well.slipped(runs).all():
         well = replace(well, patience=_LONG_PATIENCE * well.relaxation_time)
-    samples = request.samples or afforded(price * work, _LEAST_TRIALS, _TRIALS_PER_LEVEL * len(levels))
+    samples = least if request.samples else afforded(price * work, least, _TRIALS_PER_LEVEL * len(levels))
     return Plan(well, "splitting", samples, interval, tuple(levels[1:]), at_least, price * work * samples), rough
 
 

@@ -14,7 +14,7 @@ from swingsim._attractors.outcomes import Outcome
 from swingsim._base.arrays import Floats, Ints
 from swingsim._integrate.stochastic.tables import LEVEL, TIME
 from swingsim._network.angles import TURN
-from swingsim._sampling.splitting import REPLICATES
+from swingsim._sampling.splitting import REPLICATES, resampled
 from swingsim._sampling.workers import Advance
 from swingsim._studies.escape_time.pilot import Plan
 from swingsim._studies.escape_time.well import Well, state_of, trials_from
@@ -53,7 +53,8 @@ def _splitting(well: Well, plan: Plan, count: int, random: np.random.Generator) 
     for level in plan.levels:
         if len(runs):
             weight *= len(runs) / count
-            well.advance(runs := trials_from(runs, count, random), lower=well.near, upper=level)
+            runs = trials_from(runs, resampled(np.arange(len(runs)), count, random), random)
+            well.advance(runs, lower=well.near, upper=level)
             runs = runs[runs[:, LEVEL] >= level]
     # The trials are in random order.
     weight, runs = weight * max(len(runs) / _MOST_FOLLOWED, 1), runs[:_MOST_FOLLOWED]

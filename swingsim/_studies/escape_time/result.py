@@ -18,6 +18,7 @@ from swingsim._results.drawing.style import winding_text
 from swingsim._sampling.intervals import Share
 from swingsim._sampling.splitting import REPLICATES
 from swingsim._sampling.workers import Workers
+from swingsim._studies.basins.protection import ignored_relay_warnings
 from swingsim._studies.escape_time.arrhenius import barrier_variables
 from swingsim._studies.escape_time.campaign import Case
 from swingsim._studies.escape_time.estimates import Destination, fingerprint, time_shares
@@ -37,7 +38,8 @@ def escape_result(network: Network, cases: Cases, settings: Mapping[str, object]
     system, together = system_of(network), isinstance(settings["winding"], str)
     variables = _times(system, cases) | _destinations(system, cases) | cycle_variables(switchboard_of(network))
     variables |= _windings(system, "", "state", [own[0].plan.well.state for own in cases])
-    warnings, from_state, with_noise = list(cases[0][0].plan.well.mapper.get().engine.notes), [""], [""]
+    warnings = [*cases[0][0].plan.well.mapper.get().engine.notes, *ignored_relay_warnings(network)]
+    from_state = with_noise = [""]
     if together:
         variables |= _transitions(system, cases)
         warnings += transition_warnings(variables)

@@ -66,7 +66,8 @@ def escape_time(
         correlation_time: With it the noise is coloured, and σ is its standard deviation.
         winding: The cell of the state. By default a grid's power flow, or the state of zero winding. ``"all"`` starts
             from every stable state that is found, and adds the rates between them.
-        samples: The direct runs, or the trials from each level of the splitting. By default the pilot chooses.
+        samples: The direct runs, or the trials from each level of the splitting, which takes at least 2,000. By
+            default the study chooses.
         method: ``"direct"``, ``"splitting"``, or ``"auto"`` to let a pilot study choose.
         t_max: When a direct run ends as censored. With it the method is direct.
         step: The time step. By default it follows the time scales, and is halved while its bias is too large.

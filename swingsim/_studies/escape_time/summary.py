@@ -97,9 +97,13 @@ def finding(result: xr.Dataset) -> str:
     how = "direct sampling" if result["method"].item() == "direct" else "splitting"
     share = result["destination_share"].values
     return (
-        f"By {how}, the state lasts {mean:.3g}{unit} on average ({low:.3g} to {high:.3g}). "
+        f"By {how}, the state lasts {_rounded(mean)}{unit} on average ({_rounded(low)} to {_rounded(high)}). "
         f"{share.max():.0%} of the escapes lead to {destination_names(result)[share.argmax()]}."
     )
+
+
+def _rounded(time: float) -> str:
+    return f"{float(f'{time:.3g}'):g}"
 
 
 def survival(case: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

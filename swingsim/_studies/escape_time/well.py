@@ -16,8 +16,8 @@ from swingsim._integrate.stochastic.stepper import Stepper, reseeded
 from swingsim._integrate.stochastic.tables import LAST_NEAR, LEVEL, PEAK_LEVEL, SLIP, TIME, Limits
 from swingsim._sampling.workers import PerProcess
 
-# In relaxation times: until the fluctuations are stationary, and until a run should have come to rest after a slip.
-WARM_UP, _SETTLING = 3, 10
+WARM_UP = 3  # relaxation times until the fluctuations are stationary
+_ARRIVED = 0.25  # a level below which a run has come to rest, however weak the noise
 
 
 def _idle() -> None:
@@ -64,7 +64,7 @@ class Well:
         which = np.arange(len(runs)) if which is None else which
         stepper, limits = self.stepper.get(), Limits(**bounds, far=self.far, patience=self.patience)
         while len(which):
-            stepper.advance(runs, which, self._theta(self.state), limits, self.tick, wrapped=False)
+            stepper.advance(runs, which, self._theta(self.state), limits, self.tick)
             which = which[(runs[which, TIME] - runs[which, LAST_NEAR] >= self.patience) & (runs[which, LEVEL] < np.inf)]
             runs[which, LAST_NEAR] = runs[which, TIME]
             for outcome, own in self.by_outcome(runs, which):
@@ -75,18 +75,19 @@ class Well:
                     runs[own, LEVEL] = np.inf
 
     def settle(self, runs: Floats, which: Ints) -> list[tuple[Outcome, Ints]]:
-        """Where escaped runs go, by outcome. They run on until they are near that state, if they get there.
+        """Where escaped runs go, by outcome. They run on until they are near that state, if they get there soon.
 
         One that swings back to the turn that it left has not escaped after all. It is left out, and its level finite.
         """
         stepper, groups = self.stepper.get(), []
-        limits = Limits(lower=self.near, far=0.0, patience=_SETTLING * self.relaxation_time)
+        radius = max(self.far, _ARRIVED)
         for outcome, own in self.by_outcome(runs, which):
             if outcome.theta is not None:
                 later = runs[own]
-                later[:, LEVEL], later[:, LAST_NEAR] = self.near, later[:, TIME]
-                stepper.advance(later, np.arange(len(own)), outcome.theta, limits, self.tick, wrapped=True)
-                arrived = later[:, LEVEL] < self.near
+                later[:, LEVEL], later[:, LAST_NEAR] = radius, later[:, TIME]
+                limits = Limits(lower=radius, far=0.0, patience=-WARM_UP / outcome.growth_rate)
+                stepper.advance(later, np.arange(len(own)), outcome.theta, limits, self.tick, arriving=True)
+                arrived = later[:, LEVEL] < radius
                 runs[own[arrived]] = later[arrived]
                 runs[own, LAST_NEAR] = runs[own, TIME]
                 if outcome.is_like(self.home):
@@ -135,8 +136,8 @@ def state_of(outcome: Outcome) -> Floats:
     return LockedState(outcome.theta, outcome.sync_frequency, others=outcome.others).vector.round(9) + 0.0
 
 
-def trials_from(runs: Floats, count: int, random: np.random.Generator) -> Floats:
-    """`count` copies of the runs, each about equally often, with new noise and their clocks at zero."""
-    trials = runs[np.resize(random.permutation(len(runs)), count)]
+def trials_from(runs: Floats, parents: Ints, random: np.random.Generator) -> Floats:
+    """Copies of some runs, with new noise and their clocks at zero."""
+    trials = runs[parents]
     trials[:, [TIME, LAST_NEAR]], trials[:, PEAK_LEVEL] = 0.0, trials[:, LEVEL]
     return reseeded(trials, random)

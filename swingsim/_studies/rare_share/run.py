@@ -42,6 +42,7 @@ from swingsim._sampling.splitting import (
 )
 from swingsim._sampling.workers import Advance, Scheduler, open_workers
 from swingsim._studies.basins.plan import job_for
+from swingsim._studies.basins.protection import ignored_relay_warnings
 from swingsim._studies.basins.run import Range
 from swingsim._studies.basins.starts import Starts, starts_for
 
@@ -125,7 +126,8 @@ def rare_share(
     settings = starts.settings | {"base_winding": starts.settings.get("winding"), "winding": target, "samples": samples}
     settings |= {"t_max": job.t_max, "solver": asdict(job.solver), "early_stop": early_stop}
     del settings["sobol"]
-    warnings = [*starts.warnings, *mapper.engine.notes, *_warnings(labeller, estimates[:, 0])]
+    warnings = [*starts.warnings, *mapper.engine.notes, *ignored_relay_warnings(network)]
+    warnings += _warnings(labeller, estimates[:, 0])
     if isinstance(starts.sampler, SingleNode):
         stability = StartStability.of(network, starts.sampler.base.vector, job.t_max)
         variables, warnings = variables | stability.variables(), stability.warnings() + warnings
