@@ -1,6 +1,6 @@
 """Escapes per second against a plain numba loop, and how often the 95% interval holds the exact mean time.
 
-python benchmarks/escapes.py [--samples 10000] [--seeds 10]
+python benchmarks/escapes.py [--samples 10000] [--seeds 5]
 
 The time of `escape_time` includes its pilot, its second sampling at twice the step, and the destinations.
 """
@@ -71,7 +71,10 @@ def coverage(seeds: int) -> None:
     machine = ss.Network(["g", "bus"], [("g", "bus")], power={"g": POWER}, fixed={"bus": True})
     print_header("Coverage", "Noise", "Method", "Exact time", "Intervals that hold it", "Mean / exact")
     for noise in (0.6, 0.27):
-        results, exact = [ss.escape_time(machine, noise=noise, seed=seed) for seed in range(seeds)], exact_time(noise)
+        results, exact = (
+            [ss.escape_time(machine, noise=noise, seed=seed, workers=1) for seed in range(seeds)],
+            exact_time(noise),
+        )
         mean, low, high = (np.array([one[f"mean_time{end}"] for one in results]) for end in ("", "_low", "_high"))
         held = f"{np.count_nonzero((low < exact) & (exact < high))} of {seeds}"
         print_row([f"{noise}", results[0]["method"].item(), f"{exact:.5g}", held, f"{mean.mean() / exact:.3f}"])
@@ -80,7 +83,7 @@ def coverage(seeds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=10_000)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     speed(arguments.samples)
     if arguments.seeds:

@@ -33,7 +33,7 @@ def noisy_runs(coloured: bool) -> Callable[[Tile, NoisyBatch], None]:
     draw = _draw_coloured if coloured else _draw_white
 
     def advance(tile: Tile, batch: NoisyBatch) -> None:
-        taken = min(LANES, batch.count)
+        taken = min(LANES, batch.queued)
         busy = (1 << taken) - 1  # a bit for each lane that holds a run
         for lane in range(LANES):
             _load(batch, lane, batch.waiting[lane % taken])
@@ -62,7 +62,7 @@ def _refill(batch: NoisyBatch, stopped: int, taken: int, busy: int) -> tuple[int
         if stopped >> lane & 1:
             _store(batch, lane)
             batch.stopped[batch.in_lane[lane]] = 1
-            if taken < batch.count:
+            if taken < batch.queued:
                 _load(batch, lane, batch.waiting[taken])
                 taken += 1
             else:
@@ -86,8 +86,9 @@ def _store(batch: NoisyBatch, lane: int) -> None:
 @inlined
 def _stopped(batch: NoisyBatch) -> int:
     level, time = batch.lanes[LEVEL], batch.lanes[TIME]
-    inside = bits(level < batch.upper) & ~bits(level < batch.lower)
-    return ~(inside & bits(time < batch.end) & bits(time - batch.lanes[LAST_NEAR] < batch.patience))
+    inside = int(bits(batch.lower <= level)) & int(bits(level < batch.upper))
+    timely = int(bits(time < batch.end)) & int(bits(time - batch.lanes[LAST_NEAR] < batch.patience))
+    return ~(inside & timely)
 
 
 @inlined

@@ -52,8 +52,8 @@ class NoisyBatch(NamedTuple):
     steps: int  # the most steps of the tile in this call
     width: int  # of a record
     runs: Floats  # (run, width)
-    count: int
-    waiting: Ints  # (count,): the runs to advance
+    queued: int
+    waiting: Ints  # (queued,): the runs to advance
     stopped: Ints  # (run,): becomes 1 for each that has reached a limit
     # The work
     in_lane: Ints  # (lane,): its run

@@ -73,7 +73,8 @@ class Campaign:
                 plan = plan._replace(samples=samples, seconds=each * samples)
                 coarse = self._replicates(plan._replace(well=rough))
         for halvings in range(_MOST_HALVINGS + 1):
-            case = Case(plan, fine := self._replicates(plan), *step_bias(coarse, fine))
+            fine = self._replicates(plan)
+            case = Case(plan, fine, *step_bias(coarse, fine))
             if not case.biased or self._step or plan.seconds * 2 ** (halvings + 1) > self._request.max_seconds:
                 break
             coarse, plan = fine, plan._replace(well=plan.well.with_step(step := step / 2))

@@ -114,10 +114,11 @@ def _draw_graph(axes: "Axes", result: xr.Dataset) -> None:
         place = positions(len(rates), main[0], main[1], np.ones(len(main[0])))
     radii, logs = 22 + 14 * np.sqrt(np.nan_to_num(shares)), np.log(rates[start, end])
     colours = state_colours(winding_of(result).values)
-    axes.scatter(*place.T, (2 * radii) ** 2, colours, alpha=0.35, lw=0, clip_on=False)
-    for point, name, share in zip(place, state_names(result), shares, strict=True):
+    axes.scatter(place[:, 0], place[:, 1], s=(2 * radii) ** 2, c=colours, alpha=0.35, lw=0, clip_on=False)
+    for (x, y), name, share in zip(place, state_names(result), shares, strict=True):
         axes.text(
-            *point,
+            x,
+            y,
             name.replace(" c", "\nc") + f"\n{100 * share:.{5 if share > 0.99 else 2}g}%" * bool(share > 0),
             ha="center",
             va="center",
@@ -141,7 +142,16 @@ def _draw_graph(axes: "Axes", result: xr.Dataset) -> None:
         axes.update_datalim([middle])
         if len(start) <= _MOST_LABELLED:
             box = {"facecolor": "white", "lw": 0, "pad": 1}
-            axes.text(*middle, f"{rates[one, other]:.2g}", ha="center", va="center", fontsize=8, color=INK, bbox=box)
+            axes.text(
+                middle[0],
+                middle[1],
+                f"{rates[one, other]:.2g}",
+                ha="center",
+                va="center",
+                fontsize=8,
+                color=INK,
+                bbox=box,
+            )
     axes.margins(0.15)
     axes.set_aspect("equal")
     axes.set_axis_off()

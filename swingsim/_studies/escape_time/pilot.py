@@ -50,7 +50,8 @@ def pilot(well: Well, request: Request, random: np.random.Generator) -> Plan:
     if (seconds := price * relaxation * (_RUNS * WARM_UP + _FLUX_RUNS * _WATCHED)) > request.max_seconds:
         raise InputError(
             f"the state relaxes over a time of {relaxation:.3g}, and the steps are {stepper.step:.2g} long, so even "
-            f"the pilot study would take about {seconds:.2g} s. Raise max_seconds, or add damping."
+            f"the pilot study would take about {seconds:.2g} s. Raise max_seconds, or give the fastest nodes more "
+            "damping or inertia."
         )
     well, stayed = _calibrated(well, random)
     rough, splitting = WARM_UP * relaxation / max(1 - stayed, 1 / _RUNS), None

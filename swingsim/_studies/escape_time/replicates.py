@@ -39,7 +39,7 @@ def _direct(well: Well, plan: Plan, count: int, random: np.random.Generator) -> 
     while len(which):
         well.advance(runs, which, end=plan.duration)
         which = which[runs[which, LEVEL] == np.inf]
-        lingered += np.count_nonzero(~well.slipped(runs[which]))
+        lingered += int(np.sum(~well.slipped(runs[which])))
         groups += well.settle(runs, which)
         which = which[runs[which, LEVEL] < np.inf]
     times = {"end_time": ("run", runs[:, TIME]), "escaped": ("run", runs[:, LEVEL] == np.inf), "lingered": lingered}

@@ -87,7 +87,8 @@ def _times(system: System, cases: Cases) -> Variables:
 
 def _destinations(system: System, cases: Cases) -> Variables:
     """Those of all cases, the most likely first."""
-    totals, states, homes = Counter[Destination](), {}, _fingerprints(system, cases)
+    totals, homes = Counter[Destination](), _fingerprints(system, cases)
+    states: dict[Destination, tuple[Floats, Floats]] = {}
     for escapes in (case.escapes for own in cases for case in own):
         totals.update({key: counts.sum() / escapes.total.sum() for key, counts in escapes.counts.items()})
         states |= escapes.states

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from swingsim._base.errors import InputError
 from swingsim._base.limits import require_at_most
 from swingsim._equilibria.operating import operating_state
 from swingsim._equilibria.winding_cells.windings import checked_winding
-from swingsim._grid.dynamics.model import origin_of, switchboard_of
+from swingsim._grid.dynamics.model import GridNetwork, origin_of, switchboard_of
 from swingsim._grid.power_flow.bus_network import bus_network
 from swingsim._integrate.stochastic.forcing import Forcing
 from swingsim._network.network import Network
@@ -127,7 +127,7 @@ def _checked_request(method: str, samples: int | None, t_max: float | None, max_
     return Request(method, samples, t_max, number("max_seconds", max_seconds, above=0))
 
 
-def _forcings(network: Network, home: Outcome, settings: Mapping[str, object]) -> list[Forcing]:
+def _forcings(network: Network, home: Outcome, settings: Mapping[str, Any]) -> list[Forcing]:
     """One for each entry of the kind of noise that is a list."""
     given = {name: settings[name] for name in KINDS_OF_NOISE}
     lists = {name: own for name, own in given.items() if isinstance(own, list)}
@@ -145,10 +145,10 @@ def _forcings(network: Network, home: Outcome, settings: Mapping[str, object]) -
 
 def _stable_state(mapper: AttractorMapper, winding: object) -> Outcome:
     network = mapper.job.system.network
-    if winding is not None and mapper.job.system.reduced:
+    if winding is not None and isinstance(network, GridNetwork) and mapper.job.system.reduced:
         target = checked_winding(bus_network(origin_of(network).point), winding)
         for outcome in _stable_states(mapper):
-            if np.array_equal(outcome.winding, target):
+            if np.all(outcome.winding == target):
                 return outcome
         raise InputError(f"no stable state was found whose buses have the winding {winding_text(target)}.")
     state = operating_state(network, winding)
