@@ -13,7 +13,7 @@ from swingsim._systems.systems import system_of
 
 
 def kernel_rates(system, states):
-    engine = GeneralEngine(system, 1.0, False, 1e-6, 1e-6, "explicit")
+    engine = GeneralEngine(system, 1.0, False, 1e-9, 1e-9, "explicit")
     assert not engine.notes
     engine.advance(engine.start(states), np.arange(len(states)), 0, lambda: None)
     return engine._local.work.drive[: len(engine.rows), : len(states)].T, engine.rows
