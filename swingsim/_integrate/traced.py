@@ -84,7 +84,7 @@ def trace(
     class Controller(diffrax.PIDController):
         """The tolerance is absolute for the state, whose angles keep growing, and relative for a probe that grows."""
 
-        def adapt_step_size(self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, error: Any, *rest: Any) -> Any:  # type: ignore[override]
+        def adapt_step_size(self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, error: Any, *rest: Any) -> Any:
             error = error[0], error[1] / (1 + _SLACK * jnp.abs(y0[1]).max())
             return super().adapt_step_size(t0, t1, y0, y1, args, error, *rest)
 

@@ -112,7 +112,7 @@ def with_node_model_values(
     groups: Sequence[NodeGroup], nodes: Sequence[str], values: Mapping[str, Floats]
 ) -> dict[str, object]:
     """The attributes of a network whose node models have these values. They are not traced again."""
-    known, edited, models = node_model_parameters(groups, nodes), [], {}
+    known, edited, models = node_model_parameters(groups, nodes), [], dict[str, object]()
     by_node = {name: dict(zip(known[name].nodes, row.tolist(), strict=True)) for name, row in values.items()}
     for group in groups:
         model, table, names = copy.copy(group.model.model), group.values.copy(), [nodes[k] for k in group.members]

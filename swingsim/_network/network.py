@@ -362,7 +362,7 @@ class Editor(Generic[AnyNetwork]):
 
 
 @functools.singledispatch
-def build_editor(network: AnyNetwork) -> Editor[AnyNetwork]:
+def build_editor(network: Network) -> Editor[Any]:
     return Editor(network)
 
 

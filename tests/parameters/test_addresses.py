@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -90,6 +91,14 @@ def test_an_absurd_inertia_gets_a_note_for_as_long_as_it_holds(nine_bus):
     with pytest.warns(ss.SwingsimWarning, match="absurd for a single machine: H is 567 s at 3:1"):
         ss.modes(heavy)
     assert heavy.replace(inertia=net.inertia).notes == net.notes
+
+
+def test_an_edit_of_the_records_alone_is_not_ignored_in_silence(nine_bus):
+    first, *others = nine_bus.records
+    edited = replace(nine_bus, records=(first._replace(values=(*first.values[:3], "9.0", *first.values[4:])), *others))
+    for model in ("classical", "detailed"):
+        (note,) = set(getattr(edited, model)().notes) - set(getattr(nine_bus, model)().notes)
+        assert "Ignored H or D in grid.records" in note and "1:1" in note
 
 
 def test_a_scenario_takes_the_same_names():

@@ -65,7 +65,7 @@ def capacity(network: Network, *, windings: Windings | None = None, max_cells: i
             raise InputError(
                 "the detailed model follows its power flow. For another, use grid.detailed(power_flow=...)."
             )
-        windings = [system.basis.winding(network.theta)]
+        windings = system.basis.winding(network.theta)[None]
     cells, budget = checked_cells(network, windings, max_cells)
     if budget is not None and max_cells is None:
         budget = max(3, budget // _COST_OF_A_CELL)

@@ -10,7 +10,7 @@ from swingsim._results.locked_states import has_loops
 from swingsim._results.text.measures import Measures
 from swingsim._results.text.summary import Summary
 
-KINDS = {
+_KINDS = {
     "fold": "a fold, where the branch turns back",
     "hopf": "a Hopf point, where an oscillation starts or stops growing",
     "branch-point": "a branch point, where a real mode changes sign",
@@ -31,7 +31,7 @@ def summarize(result: xr.Dataset) -> Summary:
     named = found[found["kind"] != "cohesive-edge"]
     for row in named[:_MOST_NAMED].itertuples():
         swing = f" ({row.frequency:.3g} {result['bifurcation_frequency'].attrs['units']})" * (row.kind == "hopf")
-        finding += f" At {measures.rounded(row.value):.6g} it meets {KINDS[row.kind]}{swing}."
+        finding += f" At {measures.rounded(row.value):.6g} it meets {_KINDS[row.kind]}{swing}."
     finding += f" The table has {len(named) - _MOST_NAMED} more." * (len(named) > _MOST_NAMED)
     finding += f" {ending[result['end'].item()]} {values[-1]:.6g}{' with no bifurcation' * (not len(named))}."
     tables = {"bifurcations": found} if len(found) else {}
@@ -40,7 +40,9 @@ def summarize(result: xr.Dataset) -> Summary:
         shares.insert(2, "name", np.array(outcome_names(result))[shares["outcome"]])
         # A stable state that no sample reached keeps its row.
         exists = result["outcome_theta"].notnull().any("node").values.ravel()
-        tables["shares"] = shares[(shares["share"] > 0) | exists].reset_index(drop=True)
+        tables["shares"] = (
+            shares[(shares["share"] > 0) | exists].reset_index(drop=True).rename(columns={"share_value": "value"})
+        )
     return Summary(finding=finding, tables=tables)
 
 

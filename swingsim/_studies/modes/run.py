@@ -81,7 +81,7 @@ def modes(
         "complete": variable((), complete, "whether every mode is listed"),
         "theta": variable("node", state.theta, "angle at the operating point", "rad"),
     }
-    settings = {
+    settings: dict[str, object] = {
         "winding": None if winding is None else network.winding(state.theta) if len(system.basis) else winding,
         "count": count,
     }

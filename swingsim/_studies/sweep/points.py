@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arguments import number
-from swingsim._base.errors import InputError, SwingsimWarning
+from swingsim._base.errors import InputError, SolverError, SwingsimWarning
 from swingsim._base.limits import require_at_most
 from swingsim._network.network import Network, editor_of, require_network
 from swingsim._results.dataset.sweep import NETWORK, Values, point_text
@@ -59,11 +59,12 @@ class Points:
                     warnings.simplefilter("always", SwingsimWarning)
                     self._latest = index, require_network(source() if callable(source) else source, uncoupled=True)
                 self.notes[index] = [str(one.message) for one in caught if one.category is SwingsimWarning]
-            except InputError as error:
+            except (InputError, SolverError) as error:
                 if NETWORK not in self.axes:
                     raise
                 place = point_text({NETWORK: self.axes[NETWORK].values[index].item()})
-                raise InputError(f"at {place} of the sweep: {getattr(error, 'cause', error)}") from None
+                kind = SolverError if isinstance(error, SolverError) else InputError
+                raise kind(f"at {place} of the sweep: {getattr(error, 'cause', error)}") from None
         return self._latest[1]
 
     def network(self, place: int) -> Network:
