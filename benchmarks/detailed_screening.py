@@ -1,4 +1,4 @@
-"""A fault at each bus of the 179-bus WECC system with all its controls, beside ANDES. The target: 40 times faster.
+"""A fault at each bus of the 179-bus WECC system with all its controls, beside ANDES. The target: 500 times faster.
 
 Both use one core, and stop a run when two rotors part by 180°. ANDES brings the case files, keeps its default step of
 1/30 s, and is timed on a sample of the buses, without loading the case. The two differ in some conventions, so the
@@ -68,7 +68,7 @@ def main() -> None:
     began = time.process_time()
     ss.screening(network, faults=sample[:1], **options)
     ready = time.process_time()
-    result = ss.screening(network, faults=sorted({*sample, *every[::12]}) if BRIEF else "all", **options)
+    result = ss.screening(network, faults="all", **options)
     count = result.sizes["contingency"]
     ours = (time.process_time() - ready) / count
 
@@ -82,7 +82,7 @@ def main() -> None:
     print(ss.summarize(result).finding)
     print(f"swingsim  {1000 * ours:7.1f} ms of CPU a fault, on {count} buses, after {ready - began:.1f} s to start")
     print(f"ANDES     {1000 * theirs:7.1f} ms of CPU a fault, on the {len(peers)} of {SAMPLE} buses that it finished")
-    print(f"ratio     {theirs / ours:7.1f}, target 40")
+    print(f"ratio     {theirs / ours:7.1f}, target 500")
     print(f"ANDES keeps those {len(peers)} in step, and swingsim {int(kept.sum())} of them.")
     print(f"At bus {bus} the angles err by {our_error:.1g}° in swingsim, and by {their_error:.1g}° in ANDES.")
 
