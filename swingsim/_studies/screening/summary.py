@@ -56,7 +56,7 @@ def _finding(ranked: xr.Dataset) -> str:
         finding += f", and {counts['unknown']:,} could not be assessed." if counts["unknown"] else "."
     if len(judged := np.flatnonzero(ranked["verdict"] != "failed")) > 1:
         worst = ranked.isel(contingency=judged[0])
-        finding += f" The worst is the {worst['contingency'].item()}{_against_limit(worst)}."
+        finding += f" The worst is the {worst['contingency'].item()}{_against_limit(worst)}".removesuffix(".") + "."
     return finding
 
 

@@ -1,5 +1,6 @@
-"""Measures a run by each criterion, from samples at even intervals that do not depend on the solver's steps."""
+"""Measures a run by each criterion, block by block."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,9 @@ from swingsim._studies.screening.criteria.ringdown import FEWEST_SAMPLES, least_
 from swingsim._systems.phase import phase_of
 from swingsim._transients.separation import judged_groups
 
-# Swings are sampled at this interval on a grid, and voltages and frequencies this many times as often.
-_GRID_INTERVAL, _FINER = 0.1, 5
-_MOST_SAMPLES = 10_000
+# Swings are sampled at this interval on a grid, and voltages and frequencies at least this many times as often.
+_GRID_INTERVAL, _FINER = 0.1, 2.5
+_MOST_SAMPLES = 5000
 # The length of a ringdown, and of the final stretch over which the loading is averaged, in intervals.
 _RINGDOWN, _FINAL = 160, 40
 _DEAD = 1e-6
@@ -56,15 +57,20 @@ class Monitor:
             self._stage = steps.stage
             for watcher in (*self._sampled, *self._settling):
                 watcher.switch(steps.stage)
-        if self._sampled:
-            time = np.unique(np.append(_ticks(steps, 0.0, self._spacing), steps.times[[0, -1]]))
-            width = steps.stage.system.layout.size + len(steps.stage.system.bus_basis)
-            for part in np.array_split(time, min(len(time), 1 + len(time) * width // 2**19)):
-                samples = steps.quantities(part)
-                for watcher in self._sampled:
-                    watcher.update(samples)
+        for samples in self._samples(steps) if self._sampled else ():
+            for watcher in self._sampled:
+                watcher.update(samples)
         for other in self._settling:
             other.update(steps)
+
+    def _samples(self, steps: Steps) -> Iterator[Quantities]:
+        """The verdict needs the voltages at the ends of the steps anyway, so those serve where they are close enough."""
+        if np.diff(steps.times).max() <= self._spacing:
+            yield steps.quantities()
+            return
+        time = np.unique(np.append(_ticks(steps, 0.0, self._spacing / 2), steps.times[[0, -1]]))
+        width = steps.stage.system.layout.size + len(steps.stage.system.bus_basis)
+        yield from map(steps.quantities, np.array_split(time, min(len(time), 1 + len(time) * width // 2**19)))
 
     def measurements(self) -> list[Measurement]:
         """In the order of `CRITERIA`."""
@@ -98,7 +104,9 @@ class _Voltages:
         buses = voltage.argmin(axis=1)
         lowest = voltage[np.arange(len(buses)), buses]
         if lowest[worst := lowest.argmin()] < self._lowest.value:
-            self._lowest = Measurement(lowest[worst], _bus(self._board, buses[worst]))
+            near = slice(max(worst - 1, 0), worst + 2)
+            bottom = _bottom(samples.time[near], voltage[near, buses[worst]])
+            self._lowest = Measurement(bottom, _bus(self._board, buses[worst]))
         time, lowest, buses = (np.append(*pair) for pair in zip(self._last, (samples.time, lowest, buses), strict=True))
         self._last = time[-1], lowest[-1], buses[-1]
         if len(low := np.flatnonzero(lowest < self._recovered)):
@@ -239,6 +247,15 @@ def _load_lost(board: Switchboard, stage: Stage) -> Measurement:
         return Measurement(0.0 if np.any(condition.load_served) else np.nan)
     base = board.grid.base_mva if isinstance(board, GridSwitchboard) else 1.0
     return Measurement(base * np.sum(lost), _bus(board, int(np.argmax(lost))))
+
+
+def _bottom(time: Floats, values: Floats) -> float:
+    """The least value between up to three samples, on the parabola through them."""
+    if len(time) < 3 or not values[0] > values[1] < values[2]:
+        return values.min()
+    (before, after), gaps = np.diff(values) / np.diff(time), np.diff(time)
+    slope, curvature = (before * gaps[1] + after * gaps[0]) / gaps.sum(), (after - before) / gaps.sum()
+    return values[1] - slope**2 / (4 * curvature)
 
 
 def _ticks(steps: Steps, origin: float, interval: float, count: float = np.inf) -> Floats:
