@@ -1,6 +1,6 @@
 """A run that is made for its verdict alone, as one of many from the same state."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -15,7 +15,7 @@ from swingsim._events.switchboard import Switchboard
 from swingsim._events.triggers import Protection
 from swingsim._integrate.integrate import integrate
 from swingsim._integrate.solver import Solver
-from swingsim._integrate.steps import Steps
+from swingsim._integrate.steps import FRACTIONS, Steps
 from swingsim._network.values import node_name
 from swingsim._transients.frequencies import Frequencies
 from swingsim._transients.verdict import LOST, Judge, parted_nodes
@@ -24,6 +24,8 @@ FAILED = "failed"
 _STEPS_AND_STACK = 2**24
 # Of the parameters of a stage: in its condition, in its system, in what is derived from them, and while they are made.
 _COPIES = 6
+# In seconds: the widest step, and the shortest block, into which `_coarsened` joins those of the solver.
+_COARSE_STEP, _COARSE_BLOCK = 0.04, 0.5
 
 LineName = tuple[str, str, str | None]
 _Case = TypeVar("_Case")
@@ -57,17 +59,54 @@ def run_contingency(
         fired = [f"{event} at {event.time:.4g}" for event, _ in schedule.fired if event.time < until]
         return (*judge.warnings(), *[f"Triggers brought about: {listing(fired, 5)}."] * bool(fired))
 
+    blocks = integrate(schedule.stages(), state, solver)
     try:
-        for steps in integrate(schedule.stages(), state, solver):
+        for steps in _coarsened(blocks) if board.system.reduced else blocks:
             judge.update(steps)
             if separation.pole_slip is not None:
                 return ContingencyResult(LOST, parted_nodes(separation), separation.pole_slip.time, warnings=remarks())
-            frequencies.see_nadir(steps)
+            frequencies.update_nadir(steps)
             watch(steps)
     except SolverError as error:
         judge.end(error)
         return ContingencyResult(*judge.verdict(), warnings=remarks())
     return ContingencyResult(*judge.verdict(), np.nan, separation.widest, frequencies.nadir, remarks())
+
+
+def _coarsened(blocks: Iterator[Steps]) -> Iterator[Steps]:
+    """A run of a grid in fewer steps and blocks, where its fastest controls make those far shorter than any swing.
+
+    Judging a block takes a solution of the network for each step, which on a large grid would cost more than the run.
+    """
+    held: list[Steps] = []
+
+    def joined() -> Iterator[Steps]:
+        if held:
+            times = np.append(held[0].times[0], np.concatenate([steps.times[1:] for steps in held]))
+            whole = Steps(held[0].stage, times, np.concatenate([steps.states for steps in held]))
+            held.clear()
+            yield whole
+
+    try:
+        for steps in blocks:
+            start, end = steps.times[[0, -1]]
+            count = int(np.ceil((end - start) / _COARSE_STEP))
+            # Just after an event the voltages move fast.
+            fine = start - steps.stage.start > _COARSE_STEP and 0 < 4 * count < len(steps.states)
+            if held and not (fine and steps.stage is held[0].stage):
+                yield from joined()
+            if not fine:
+                yield steps
+                continue
+            times = np.linspace(start, end, count + 1)
+            states = steps.at((times[:-1, None] + FRACTIONS * (end - start) / count).ravel()).state
+            held.append(Steps(steps.stage, times, states.reshape(count, len(FRACTIONS), -1)))
+            if end - held[0].times[0] > _COARSE_BLOCK:
+                yield from joined()
+    except SolverError:
+        yield from joined()
+        raise
+    yield from joined()
 
 
 def failed_contingency(board: Switchboard, error: SolverError) -> ContingencyResult:

@@ -10,7 +10,7 @@ from swingsim._events.events import LineTrip, line_text
 from swingsim._events.stage import Stage
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.dynamics.switchboard import GridSwitchboard
-from swingsim._integrate.quantities import Quantities
+from swingsim._integrate.samples import Samples
 from swingsim._integrate.steps import Steps
 from swingsim._network.angles import TURN
 from swingsim._studies.screening.criteria.limits import CRITERIA, Criteria
@@ -63,14 +63,14 @@ class Monitor:
         for other in self._settling:
             other.update(steps)
 
-    def _samples(self, steps: Steps) -> Iterator[Quantities]:
+    def _samples(self, steps: Steps) -> Iterator[Samples]:
         """The verdict needs the voltages at the ends of the steps anyway, so those serve where they are close enough."""
         if np.diff(steps.times).max() <= self._spacing:
-            yield steps.quantities()
+            yield steps.ends
             return
         time = np.unique(np.append(_ticks(steps, 0.0, self._spacing / 2), steps.times[[0, -1]]))
         width = steps.stage.system.layout.size + len(steps.stage.system.bus_basis)
-        yield from map(steps.quantities, np.array_split(time, min(len(time), 1 + len(time) * width // 2**19)))
+        yield from map(steps.at, np.array_split(time, min(len(time), 1 + len(time) * width // 2**19)))
 
     def measurements(self) -> list[Measurement]:
         """In the order of `CRITERIA`."""
@@ -97,7 +97,7 @@ class _Voltages:
         elif self._cleared is None:
             self._cleared = stage.start
 
-    def update(self, samples: Quantities) -> None:
+    def update(self, samples: Samples) -> None:
         if self._cleared is None:
             return
         voltage = np.where(self._real & (samples.bus_voltage.max(axis=0) > _DEAD), samples.bus_voltage, np.inf)
@@ -156,7 +156,7 @@ class _Frequencies:
         self._islands = _Islands(self._board, stage)
         self._island = np.where(stage.conditions[0].supplying, self._islands.of_nodes(), -1)
 
-    def update(self, samples: Quantities) -> None:
+    def update(self, samples: Samples) -> None:
         centres = np.pad(self._islands.centres(samples.frequency), ((0, 0), (0, 1)), constant_values=np.nan)
         self._parts.append((samples.time, centres, self._island))
 
@@ -230,7 +230,7 @@ class _Loading:
         if len(self._rated) and len(time := _ticks(steps, self._start, span / _FINAL, _FINAL - 1)):
             weights = 2 / _FINAL * np.sin(np.pi * (time - self._start) / span) ** 2
             self._parts.append(
-                weights @ steps.quantities(time).read("flow" if self._board.machines is None else "current")
+                weights @ steps.at(time).read("flow" if self._board.machines is None else "current")
             )
 
     def measurements(self) -> dict[str, Measurement]:
