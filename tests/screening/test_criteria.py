@@ -5,6 +5,7 @@ import pytest
 
 import swingsim as ss
 from swingsim._studies.screening.criteria.ringdown import least_damped
+from swingsim._transients import contingency
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lost all supply")
 
@@ -52,6 +53,23 @@ def test_frequencies_are_those_of_the_centre_of_inertia(detailed, screened):
         assert value["max_rocof"] == pytest.approx(np.abs(centre[50:] - centre[:-50]).max() / 0.25, rel=1e-3)
     lowest_rotor = 60 + screened["frequency_nadir"].sel(contingency="generator trip") / (2 * np.pi)
     assert lowest_rotor == pytest.approx(60 + run["frequency"][:, :2].min().item() / (2 * np.pi), abs=1e-4)
+
+
+def test_a_run_of_tiny_steps_is_judged_on_coarser_ones_with_the_same_result(detailed, screened, monkeypatch):
+    counts = []
+
+    def coarsened(blocks, real=contingency._coarsened):
+        fine = list(blocks)
+        coarse = list(real(iter(fine)))
+        counts.append([sum(len(steps.states) for steps in own) for own in (fine, coarse)])
+        return iter(coarse)
+
+    monkeypatch.setattr(contingency, "_coarsened", coarsened)
+    cases, solver = {"line fault": CASES["line fault"]}, ss.Solver(rtol=1e-12)
+    result = ss.screening(detailed, contingencies=cases, criteria=LIMITS, t_end=10, solver=solver)
+    assert counts[0][0] > 3 * counts[0][1]
+    for name in ("measure", "widest_angle", "frequency_nadir"):
+        np.testing.assert_allclose(result[name], screened[name].sel(contingency=["line fault"]), atol=2e-3)
 
 
 def test_load_that_is_cut_off_is_lost_and_has_no_voltage_to_judge(screened):

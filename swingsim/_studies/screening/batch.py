@@ -26,7 +26,7 @@ from swingsim._transients.contingency import ContingencyResult, failed_contingen
 # Enough to place an angle within a hundredth of a degree.
 TOLERANCE = 1e-6
 # Enough runs to keep the lanes of the kernel full, and few enough to lose when a study is interrupted.
-_BLOCK = 128
+_BLOCK, _MANY_STATES = 256, 2000
 
 Block = tuple[int, int, xr.Dataset]
 _Run = tuple[ContingencyResult, list[Measurement]]
@@ -69,7 +69,7 @@ class Batch(NamedTuple):
 
         with progress("Screening", len(cases)) as advance:
             advance(sum(stop - start for start, stop, _ in blocks))
-            team.in_blocks(task_for, missing, _BLOCK, report, advance)
+            team.in_blocks(task_for, missing, _BLOCK // (4 if len(self.state) > _MANY_STATES else 1), report, advance)
         return xr.concat([rows for *_, rows in sorted(blocks, key=lambda block: block[0])], "contingency")
 
     def _block(self, span: Span, cases: Sequence[Contingency], tick: Advance) -> Block:

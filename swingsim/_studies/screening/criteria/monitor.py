@@ -229,9 +229,7 @@ class _Loading:
         span = self._end - self._start
         if len(self._rated) and len(time := _ticks(steps, self._start, span / _FINAL, _FINAL - 1)):
             weights = 2 / _FINAL * np.sin(np.pi * (time - self._start) / span) ** 2
-            self._parts.append(
-                weights @ steps.at(time).read("flow" if self._board.machines is None else "current")
-            )
+            self._parts.append(weights @ steps.at(time).read("flow" if self._board.machines is None else "current"))
 
     def measurements(self) -> dict[str, Measurement]:
         if not self._parts:
