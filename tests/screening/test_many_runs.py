@@ -15,6 +15,7 @@ from swingsim._transients import contingency
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(lost all supply|splits into)")
 
+ENDLESS = ss.Trigger("frequency", "g", below=9, actions=[ss.Kick("g", time=0, theta=1e-9)], repeat=True)
 RANDOM = {"faults": "all", "duration": (0.1, 0.3), "samples": 40, "seed": 3, "t_end": 1.5}
 
 
@@ -162,6 +163,7 @@ def test_no_more_searches_run_at_once_than_fit_in_memory(machine, monkeypatch):
         (ss.screening, {"duration": (0.2, 0.1), "samples": 9}, "must be above 0.2"),
         (ss.screening, {"duration": (0.1, 0.2), "samples": 9, "trips": "all"}, "leave out trips"),
         (ss.screening, {"duration": (0.1, 0.2), "samples": 10**12}, "of memory"),
+        (ss.screening, {"trips": "all", "events": [ENDLESS]}, "^after the trip of line g–bus circuit 1, .*without end"),
         (ss.screening, {"resume": True}, "name the store"),
         (ss.clearing_time, {"bus": "g", "trip": [("g", "bus", 1), ("bus", "g", 1)]}, r"^trip\[1\]: .*listed twice"),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from swingsim._base.arrays import Floats
-from swingsim._base.errors import SolverError
+from swingsim._base.errors import InputError, SolverError
 from swingsim._base.progress import progress
 from swingsim._events.schedule import Schedule
 from swingsim._events.switchboard import Switchboard
@@ -81,6 +81,8 @@ class Batch(NamedTuple):
             result = run_contingency(board, self.state, case.events, self.t_end, self.solver, monitor.update)
         except SolverError as error:
             result = failed_contingency(board, error)
+        except InputError as error:
+            raise InputError(f"after the {case.name}, {error}") from None
         return result, [Measurement()] * len(CRITERIA) if np.isnan(result.widest_angle) else monitor.measurements()
 
     def _monitor(self) -> Monitor:

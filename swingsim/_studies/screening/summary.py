@@ -13,6 +13,7 @@ from swingsim._results.text.display import text_of
 from swingsim._results.text.measures import Measures
 from swingsim._results.text.summary import Summary
 from swingsim._studies.screening.criteria.limits import CRITERIA
+from swingsim._transients.voltages import COLLAPSED
 
 OUTCOMES = {
     "failed": ("had no verdict", GREY),
@@ -26,6 +27,12 @@ OUTCOMES = {
     "breaks-criteria": ("held but broke a criterion", PALETTE[1]),
     "not-assessed": ("held but could not be assessed", LIGHT_GREY),
     "in-step": ("stayed in step", PALETTE[0]),
+}
+_REMARKS = {
+    "Triggers brought about": "triggers acted",
+    "lost all supply": "some buses lost all supply",
+    f"under {COLLAPSED} p.u.": f"a voltage stayed under {COLLAPSED} p.u. for a while",
+    "is not realistic": "a voltage rose higher than is realistic",
 }
 _KEY_ENDINGS = {"p.u.": "_pu", "s": "_s", "Hz": "_hz", "Hz/s": "_hz_per_s", "MW": "_mw"}
 # An undamped swing comes out within this of a damping ratio of 0.
@@ -73,9 +80,9 @@ def _against_limit(case: xr.Dataset) -> str:
 
 def _unjudged_harm(ranked: xr.Dataset) -> str:
     """What a ranking with no limit on it could hide."""
-    dark = np.char.find(ranked["remark"].values.astype(str), "lost all supply") >= 0
-    count = np.count_nonzero(dark & (ranked["verdict"].values != "blackout"))
-    text = f" In {count:,}, some buses lost all supply." * bool(count)
+    remarks = ranked["remark"].values[ranked["verdict"].values != "blackout"]
+    counts = {words: sum(mark in remark for remark in remarks) for mark, words in _REMARKS.items()}
+    text = "".join(f" In {count:,}, {words}." for words, count in counts.items() if count)
     if "measure" in ranked and "min_damping" not in settings_of(ranked)["criteria"]:
         damping = ranked["measure"].sel(criterion="min_damping").values
         if count := np.count_nonzero(damping < _GROWING):

@@ -20,7 +20,7 @@ from swingsim._transients.separation import judged_groups
 
 # Swings are sampled at this interval on a grid, and voltages and frequencies at least this many times as often.
 _GRID_INTERVAL, _FINER = 0.1, 2.5
-_MOST_SAMPLES = 5000
+_FEWEST_INTERVALS, _MOST_SAMPLES = 50, 5000
 # The length of a ringdown, and of the final stretch over which the loading is averaged, in intervals.
 _RINGDOWN, _FINAL = 160, 40
 _DEAD = 1e-6
@@ -39,9 +39,9 @@ class Monitor:
     def __init__(self, board: Switchboard, criteria: Criteria, t_end: float, tolerance: float) -> None:
         system = board.system
         has_inertia = bool(system.inertia.any())
-        interval = _GRID_INTERVAL if system.base_hz else t_end / _RINGDOWN
+        interval = _GRID_INTERVAL if system.base_hz else t_end / _FEWEST_INTERVALS
         if has_inertia and not system.base_hz and system.scales.fastest_swing:
-            interval = 2 / system.scales.fastest_swing
+            interval = min(interval, 2 / system.scales.fastest_swing)
         self._board, self._spacing = board, max(interval / _FINER, t_end / _MOST_SAMPLES)
         self._sampled: list[_Voltages | _Frequencies] = []
         self._settling: list[_Ringdown | _Loading] = [_Loading(board, interval, t_end)]
@@ -64,7 +64,7 @@ class Monitor:
             other.update(steps)
 
     def _samples(self, steps: Steps) -> Iterator[Samples]:
-        """The verdict needs the voltages at the ends of the steps anyway, so those serve where they are close enough."""
+        """The verdict needs the voltages at the ends of the steps anyway, so those serve where they lie close."""
         if np.diff(steps.times).max() <= self._spacing:
             yield steps.ends
             return
