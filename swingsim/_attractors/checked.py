@@ -45,19 +45,15 @@ def within_check(system: System, deviation: Deviation) -> Bools:
     near = np.abs(deviation.line).max(axis=0) < _USED * _WIDEST
     if deviation.rest is None:
         return near
-    return near & (np.abs(deviation.rest) < _USED * _WIDEST * state_units(system)[system.layout.nodes :, None]).all(
-        axis=0
-    )
+    units = state_units(system)[system.layout.nodes :, None]
+    return near & (np.abs(deviation.rest) < _USED * _WIDEST * units).all(axis=0)
 
 
 def beyond_any_check(system: System, states: Floats) -> Bools:
     """The states (state, run) whose frequencies lie too far apart for the checked region of any locked state."""
     frequency = states[system.layout.frequency][system.has_frequency | system.fixed]
-    return (
-        np.ptp(frequency, axis=0) > 2 * _WIDEST * system.scales.rate
-        if len(frequency)
-        else np.zeros(states.shape[1], bool)
-    )
+    spread = frequency.max(axis=0, initial=-np.inf) - frequency.min(axis=0, initial=np.inf)
+    return spread > 2 * _WIDEST * system.scales.rate
 
 
 def checked_region(engine: Engine, centre: Centre, decay_rate: float) -> Region | None:

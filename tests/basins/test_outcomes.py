@@ -219,7 +219,7 @@ def test_the_smallest_kick_of_a_pendulum():
 
 
 def test_a_sweep_follows_each_state_and_a_new_network_compiles_nothing(monkeypatch):
-    ss.basins(ss.ring(7, frustration=0.3), samples=10)
+    ss.basins(ss.ring(19, frustration=0.3), samples=10)
     monkeypatch.setattr(programs, "kept_on_disk", None)
     result = ss.sweep(ss.basins, ss.ring(18), {"frustration": [0.1, 0.5, 0.9]}, samples=300)
     winding = result["winding"].isel(cycle=0)
