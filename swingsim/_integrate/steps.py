@@ -43,9 +43,6 @@ class Steps:
         """The run at the ends of the steps, which costs least."""
         return self._samples(self.times, partial(_stored, self.states, 1))
 
-    def quantities(self, time: Floats | None = None) -> Samples:
-        return self.ends if time is None else self.at(time)
-
     def _samples(self, time: Floats, entries: Callable[[Part], Floats]) -> Samples:
         return Samples(self.stage, time, entries, partial(_rates, self.stage, self.times, self.states, time))
 

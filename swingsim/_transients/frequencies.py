@@ -37,9 +37,6 @@ class Frequencies:
             self._update_rate(steps, groups)
             self._update_spread(steps, groups)
 
-    def see_nadir(self, steps: Steps) -> None:
-        self.update_nadir(steps)
-
     def update_nadir(self, steps: Steps) -> None:
         if groups := judged_groups(self.board, steps.stage.conditions[0]):
             lowest, time = _extreme(steps, groups, -1.0, self.nadir)
