@@ -236,7 +236,10 @@ class _Arc:
             # Without damping all real parts are zero on the stable side, so the other side tells which mode it is.
             growing = [part for part, (_, modes) in self._judged.items() if (modes[rank : rank + 1].real > 0).any()]
             modes = self.judged(min(growing, key=lambda part: abs(part - root)))[1]
-            together = np.abs(modes.real - modes[rank].real) <= 1e-9 * np.abs(modes[rank])
+            # A pair crosses as one, and so do the modes that a symmetry makes equal.
+            together = np.abs(modes.real - modes[rank].real) <= 1e-9 * np.abs(modes[rank]) + 1e-7 * np.abs(
+                ends[1][rank] - ends[0][rank]
+            )
             ranks = [other for other in ranks[1:] if not together[other]]
             frequency = abs(modes[rank].imag) or np.nan
             kind = "hopf" if frequency > 0 else "branch-point"

@@ -25,7 +25,7 @@ def summarize(result: xr.Dataset) -> Summary:
     found = pd.DataFrame({key: result[f"bifurcation_{key}"].values for key in ("kind", "value", "frequency", "place")})
     after = np.minimum(result["bifurcation_point"].values + 1, len(values) - 1)
     found["growing_modes_after"] = result["growing_modes"].values[after]
-    start = "unstable" if result["growing_modes"][0] else "stable" if result["stable"][0] else "not unstable"
+    start = "unstable" if result["growing_modes"][0] else "stable" if result["stable"][0] else "at best marginal"
     finding = f"At {name} = {values[0]:.6g} the state is {start}."
     ending = {"stop": "It reaches", "start": "It comes back to", "stalled": "The continuation stalls at"}
     named = found[found["kind"] != "cohesive-edge"]

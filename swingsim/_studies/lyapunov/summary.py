@@ -20,9 +20,13 @@ def summarize(result: xr.Dataset) -> Summary:
     error, measures = float(result["largest_exponent_high"]) - largest, Measures.of(result)
     size = f"{measures.rounded(largest, error / 10):.4g} ± {error:.2g}{' per second' * measures.is_grid}"
     table = pd.DataFrame({name: result[name].values for name in ("exponent", "exponent_low", "exponent_high")})
+    resolution = [
+        "An exponent whose interval comes near 0 counts as 0. A longer run may show weak chaos, or a slow decay."
+    ]
+    resolution *= motion.endswith("periodic")
     return Summary(
         finding=f"{_MOTIONS[motion]} Its largest Lyapunov exponent is {size}.",
         facts={"motion": motion, "largest_exponent": largest},
         tables={"exponents": table.reset_index(names="rank")},
-        notes=("The intervals hold 95%. The zero exponent of turning all angles together is left out.",),
+        notes=("The intervals hold 95%. The zero exponent of turning all angles together is left out.", *resolution),
     )
