@@ -48,7 +48,7 @@ def is_dense(parameters: Parameters) -> bool:
 def line_currents(parameters: Parameters) -> Callable[[Array], Array]:
     """The current that leaves each node, as a function of the voltages (node,) that JAX or the kernel traces."""
     if is_recording():
-        (order, bounds), arcs = _by_source(parameters), traced(arc_admittances(parameters))
+        (order, bounds), arcs = _by_source(parameters), cast(Array, traced(arc_admittances(parameters)))
         own = outflow(parameters, arcs)
         return lambda voltage: own * voltage - segment_sums(bounds, arcs[order], voltage[parameters.target[order]])
     import jax.numpy as jnp

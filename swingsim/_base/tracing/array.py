@@ -1,18 +1,24 @@
 """An array that records what numpy does to it. What it cannot record raises `NotImplementedError`."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy.sparse import csr_array
 
 from swingsim._base.arrays import Ints
 from swingsim._base.tracing.graph import LITERALS, Node, Operand, current_graph
+
+if TYPE_CHECKING:
+    # A traced array stands in wherever an array of numpy or JAX is annotated.
+    NDArrayOperatorsMixin = Any
+else:
+    from numpy.lib.mixins import NDArrayOperatorsMixin
 
 _MOVING = (np.broadcast_to, np.reshape, np.ravel, np.take, np.tile, np.repeat, np.diagonal, np.expand_dims, np.moveaxis)
 _JOINING = (np.concatenate, np.stack, np.vstack, np.hstack)
@@ -165,7 +171,7 @@ def elementwise(function: Callable[..., Any], *given: Traced) -> Traced:
 
 def segment_sums(bounds: Ints, weights: Any, terms: Any) -> Traced:
     """Sum k is that of ``weights * terms`` from ``bounds[k]`` to ``bounds[k + 1]``."""
-    pair = np.broadcast_to(traced(weights), np.shape(terms)), traced(terms)
+    pair = _like(traced(weights), terms := traced(terms)), terms
     parts = 1 + any(one.dtype == complex for one in pair)
     operands = [Operand(part.entries) for one in pair for part in (one.real, one.imag)[:parts]]
     if all(operand.is_constant for operand in operands):
@@ -221,7 +227,7 @@ def _divide(x: Traced, y: Traced) -> Traced:
 def _power(base: Any, exponent: Any) -> Traced:
     base = traced(base)
     if type(exponent) in (int, float) and abs(exponent) <= 8 and exponent == round(exponent):
-        power = reduce(np.multiply, [base] * abs(round(exponent)), _like(traced(1), base))
+        power = reduce(operator.mul, [base] * abs(round(exponent)), _like(traced(1), base))
         return power if exponent >= 0 else 1 / power
     if base.dtype == complex or traced(exponent).dtype == complex:
         return np.exp(exponent * np.log(base.astype(complex)))
@@ -230,12 +236,12 @@ def _power(base: Any, exponent: Any) -> Traced:
     return elementwise(np.power, base, traced(exponent))
 
 
-def _where(condition: Any, yes: Any, no: Any) -> Traced:
+def where(condition: Any, yes: Any, no: Any) -> Traced:
     mask, yes, no = traced(condition), traced(yes), traced(no)
     if isinstance(condition, np.ndarray | np.bool_) and condition.all() == condition.any():
         return _like(yes if condition.all() else no, mask, yes, no)
     if complex in (yes.dtype, no.dtype):
-        return joined(_where(mask, yes.real, no.real), _where(mask, yes.imag, no.imag))
+        return joined(where(mask, yes.real, no.real), where(mask, yes.imag, no.imag))
     return elementwise(np.where, mask, yes, no)
 
 
@@ -280,11 +286,11 @@ _COMPLEX: _Table = {
     np.negative: lambda z: joined(-z.real, -z.imag),
     np.absolute: lambda z: np.sqrt(_squared(z)),
     np.exp: _exponential,
-    np.log: lambda z: joined(np.log(_squared(z)) / 2, _angle(z)),
+    np.log: lambda z: joined(elementwise(np.log, _squared(z)) / 2, _angle(z)),
     np.sqrt: lambda z: np.exp(np.log(z) / 2),
 }
 _FUNCTIONS: _Table = {
-    np.where: _where,
+    np.where: where,
     np.angle: _angle,
     np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
     np.round: np.rint,

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from swingsim._base.tracing.array import Traced, flattened, results, split_like, traced
+from swingsim._base.tracing.array import Traced, flattened, results, split_like, traced, where
 from swingsim._base.tracing.graph import EVALUATION, SETUP, Node, current_graph
 
 Tree = TypeVar("Tree")
@@ -43,21 +43,21 @@ def while_loop(unfinished: Callable[[Tree], Any], step: Callable[[Tree], Tree], 
     *values, active = split_like(old, parts)
     new = flattened(parts_of(step(with_leaves(carry, values))))
     # Two passes, since one entry of the carry may move to the place of another.
-    kept = np.where(active.reshape(()), new, old)
+    kept = where(active.reshape(()), new, old)
     last = _over(first, "positive", Traced(kept.entries), scope)
     return with_leaves(carry, split_like(results(_over(first, "repeat", results(last), EVALUATION)), parts)[:-1])
 
 
-def warm_started(solve: Callable[[Traced], Traced], guess: Any) -> Traced:
+def warm_started(solve: Callable[[Traced], Any], guess: Any) -> Traced:
     """``solve(start)``, from the solution of the evaluation before. A tile's first starts from `guess`."""
     guess = traced(guess)
     memory = _copy(flattened([guess]), SETUP)
     (start,) = split_like(results(_over(memory, "alias", results(memory), EVALUATION)), [guess])
-    solution = flattened([solve(start)])
-    usable = np.where(np.isfinite(solution), solution, flattened([guess]))
+    solution = flattened([traced(solve(start))])
+    usable = where(np.isfinite(solution), solution, flattened([guess]))
     stored = _over(memory, "positive", Traced(usable.entries), EVALUATION)
     # The copy depends on the stored values only so that they count as needed.
-    return split_like(np.where(results(stored) == solution, solution, np.nan), [guess])[0]
+    return split_like(where(results(stored) == solution, solution, np.nan), [guess])[0]
 
 
 def _copy(values: Traced, scope: int) -> Node:

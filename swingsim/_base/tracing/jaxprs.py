@@ -117,8 +117,7 @@ def _apply(step: "JaxprEqn", given: list[np.ndarray]) -> object:
     if not whole and kind not in (np.float64, np.complex128, np.bool_) and name != "select_n":
         raise NotImplementedError(f"arithmetic in {kind}")
     if name == "convert_element_type":
-        conversions = {"i": np.trunc, "u": np.trunc, "b": lambda x: x != 0, "f": np.real, "c": lambda x: x}
-        return _each(conversions[np.dtype(kind).kind], given)
+        return _each(_CONVERSIONS[np.dtype(kind).kind], given)
     if whole and name not in _ON_INTEGERS:
         raise NotImplementedError(f"{name} of whole numbers")
     if whole and name == "div":
@@ -158,6 +157,13 @@ def _select(which: Traced, chosen: Any, *others: Traced) -> Traced:
     return chosen
 
 
+_CONVERSIONS: dict[str, Callable[..., Any]] = {
+    "i": np.trunc,
+    "u": np.trunc,
+    "b": lambda x: x != 0,
+    "f": np.real,
+    "c": lambda x: x,
+}
 _AS_IN_NUMPY = "add abs sign sin cos tan sinh cosh tanh exp expm1 log log1p sqrt square floor ceil real imag conj"
 _OTHER_NAMES = (
     "add_any:add sub:subtract mul:multiply div:divide neg:negative rem:fmod pow:power min:minimum max:maximum "

@@ -31,7 +31,7 @@ def repeat() -> Callable[[Rows, Repeat], None]:
 
 def real_sums(shared: bool) -> Callable[[Rows, Sums], None]:
     def run(memory: Rows, own: Sums) -> None:
-        for place in range(own.count):
+        for place in range(own.sums):
             total = 0.0
             for k in range(own.starts[place], own.starts[place + 1]):
                 term = memory[own.terms[k]]
@@ -43,7 +43,7 @@ def real_sums(shared: bool) -> Callable[[Rows, Sums], None]:
 
 def complex_sums(shared: bool) -> Callable[[Rows, Sums], None]:
     def run(memory: Rows, own: Sums) -> None:
-        for place in range(own.count):
+        for place in range(own.sums):
             real = imaginary = 0.0
             for k in range(own.starts[place], own.starts[place + 1]):
                 x, y = memory[own.terms[2 * k]], memory[own.terms[2 * k + 1]]

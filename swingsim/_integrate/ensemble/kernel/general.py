@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from swingsim._base.arrays import Floats, Ints
-from swingsim._base.tracing.array import Traced, flattened, results, split_like, traced
+from swingsim._base.tracing.array import Traced, results, split_like, traced
 from swingsim._base.tracing.graph import EVALUATION, SETUP, Node, recording
 from swingsim._base.tracing.iteration import leaves, with_leaves
 from swingsim._components.diagram import LIMIT_TIME
@@ -132,9 +132,7 @@ def translated_rates(
             inputs[node], first_free = first_free + np.arange(len(node.entries)), first_free + len(node.entries)
             (parameters[place],) = split_like(results(node), [like])
         rates = system.equations.field(with_leaves(system.parameters, parameters))(Traced(entries))
-        return GeneratedCode(
-            graph, inputs, flattened([rates[rows]]), places["stage_drive"].start + count, first_free
-        ), state
+        return GeneratedCode(graph, inputs, traced(rates[rows]), places["stage_drive"].start + count, first_free), state
 
 
 def generated_programs(code: GeneratedCode) -> dict[str, object]:

@@ -54,7 +54,7 @@ class GeneratedCode:
                     self._allocate(node.entries, free if node in temporary else [])
             if last.kind == "repeat":
                 body = Words([*calls.pop(last.sources[0][0].scope), 0])
-                calls[last.scope] += program("calls.repeat"), Words(Repeat(self._row[last.entries[-1]], body))
+                calls[last.scope] += program("calls.repeat"), Words(Repeat._make([self._row[last.entries[-1]], body]))
             elif last.kind not in ("input", "alias"):
                 calls[last.scope] += self._sums(last) if last.kind == "sums" else self._loop(group)
             # The rows that were read last are the likeliest to be still in the cache.
@@ -107,7 +107,7 @@ class GeneratedCode:
         members = len(nodes[0].entries)
         self._add_cost(nodes[0], members * len(code))
         rows = np.column_stack([self._rows_of(column) for column in entries])
-        return program("loops.loop", code), Words(Loop(members, rows, np.column_stack([*values] or [[]])))
+        return program("loops.loop", code), Words(Loop(members, rows, np.column_stack(values or [np.zeros(0)])))
 
     def _sums(self, node: Node) -> tuple[Callable[..., None], Words]:
         assert node.table is not None

@@ -145,7 +145,9 @@ _define(abs, vectors.intrinsic("fabs"), _LANES)
 sqrt, exp = on_lanes(vectors.intrinsic("sqrt")), on_lanes(vectors.exponential)
 where = on_lanes(IRBuilder.select, _MASK, *PAIR)
 # The number whose bits say in which lanes a comparison holds. Nothing else mixes lanes.
-bits = on_lanes(lambda builder, x: builder.zext(builder.bitcast(x, IntType(LANES)), WORD), _MASK, result=types.int64)
+bits: Callable[..., Any] = on_lanes(
+    lambda builder, x: builder.zext(builder.bitcast(x, IntType(LANES)), WORD), _MASK, result=types.int64
+)
 # Lane k of gather(source, offset, which, first) is source[offset + which[first + k]].
 gather = on_lanes(_gather, _FIELDS[Floats], types.int64, _FIELDS[Ints], types.int64)
 # put(target, offset, lanes) writes lane k to target[offset + k].

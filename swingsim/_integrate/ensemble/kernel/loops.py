@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite.ir import Function, FunctionType, IRBuilder, Module, Value, VoidType
 
-from swingsim._base.arrays import Floats, Ints
-from swingsim._base.tracing.array import Traced, results
+from swingsim._base.arrays import Array, Floats, Ints
+from swingsim._base.tracing.array import results, traced
 from swingsim._base.tracing.graph import Graph, Node, Operand, recording
 from swingsim._integrate.ensemble.kernel import vectors
 from swingsim._integrate.ensemble.kernel.vectors import DOUBLE, VECTOR, WORD, Emit, constant, intrinsic
@@ -83,7 +83,7 @@ def loop(code: tuple[Instruction, ...]) -> Module:
         return lambda: builder.load(builder.gep(first, [WORD(next(column))]))
 
     row, value = table(rows, "row", "store"), table(values, "value")
-    memory_access = {
+    memory_access: dict[str, Emit] = {
         "row": lambda _: builder.load(builder.gep(memory, [row()])),
         "value": lambda _: vectors.splat(builder, value()),
         "store": lambda _, lanes: builder.store(lanes, builder.gep(memory, [row()])),
@@ -104,17 +104,17 @@ def idle() -> Module:
     return function.module
 
 
-def inline(function: Callable[..., Traced], count: int) -> Emit:
+def inline(function: Callable[..., Array], count: int) -> Emit:
     """A function of so many numbers, as an operation inside a hand-written program."""
     with recording() as graph:
         arguments = [graph.add("input", 1) for _ in range(count)]
-        result = graph.add("positive", 1, [function(*map(results, arguments)).operand()])
+        result = graph.add("positive", 1, [traced(function(*map(results, arguments))).operand()])
         code, entries, values = listing(graph, graph.nodes[count:], {result})
 
     def emit(builder: IRBuilder, *given: Value) -> Value:
         loaded, numbers = iter(entries), iter(values)
         by_entry = {int(node.entries[0]): lanes for node, lanes in zip(arguments, given, strict=True)}
-        memory_access = {
+        memory_access: dict[str, Emit] = {
             "row": lambda _: by_entry[int(next(loaded)[0])],
             "value": lambda _: constant(next(numbers)[0]),
             "store": lambda _, lanes: lanes,

@@ -8,7 +8,7 @@ from swingsim._integrate.ensemble import tableaus
 from swingsim._integrate.ensemble.kernel import loops, programs, tables
 from swingsim._integrate.ensemble.kernel.engine import NO_CALLS, KernelEngine
 from swingsim._integrate.ensemble.kernel.programs import Words, program
-from swingsim._integrate.ensemble.kernel.tile import LANES, Work
+from swingsim._integrate.ensemble.kernel.tile import LANES, Method, Work
 from swingsim._integrate.ensemble.kernel.vectors import SINE_ERRORS
 from swingsim._integrate.ensemble.step_limit import explicit_pair, longest_step
 from swingsim._network.coupling import CouplingLaw, CustomLaw
@@ -54,12 +54,15 @@ class PhaseEngine(KernelEngine):
         if not (0 < steps <= _LONGEST_IN_FLOAT32 and self._suits_float32):
             return self._parts()
         if not hasattr(local := self._local, "mixed"):
-            work, method = self._work(np.float32), self._method._replace(**self._programs(single=True))
+            work, method = self._work(np.float32), self._method_with(**self._programs(single=True))
             tile = Words([Words(_narrowed(self._model)), 0, Words(_narrowed(method)), Words(work)])
             calls = Words([method.attempt, tile, work.state, work.drive, work.stage, work.stage_drive, work.clock])
             local.mixed = self._parts().copy()
-            local.mixed[2] = Words(self._method._replace(attempt=program("steppers.in_float32"), calls=calls))
+            local.mixed[2] = Words(self._method_with(attempt=program("steppers.in_float32"), calls=calls))
         return local.mixed
+
+    def _method_with(self, **fields: object) -> Method:
+        return Method._make((self._method._asdict() | fields).values())
 
     @cached_property
     def _suits_float32(self) -> bool:

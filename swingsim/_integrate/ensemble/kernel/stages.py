@@ -82,7 +82,7 @@ class StageKernel:
             np.array([one.ctypes.data for one in arrays])
             for arrays in ([one.parameters for one in lanes], points, times)
         )
-        own = Record(self.attempts, len(lanes[0].parameters), *addresses, limits)
+        own = Record._make([self.attempts, len(lanes[0].parameters), *addresses, limits])
         first = own.times.copy()
         program("recording.record")([Words(self._model), Words(()), self._method, Words(work)], own)
         counts = (own.times - first) // 8
@@ -115,8 +115,9 @@ def stage_kernel(system: System, rtol: float, atol: float) -> tuple[StageKernel,
             known[key] = StageKernel(intact, own, rtol, atol)
         except NotImplementedError:
             known[key] = None
-    kernel = known[key]
-    return kernel and (kernel, np.concatenate([np.zeros(0), *(half.ravel() for half in halves)]))
+    if (kernel := known[key]) is None:
+        return None
+    return kernel, np.concatenate([np.zeros(0), *(half.ravel() for half in halves)])
 
 
 def _recycled(spare: list[Floats], size: int) -> Floats:

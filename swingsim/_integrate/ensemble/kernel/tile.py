@@ -134,8 +134,8 @@ class Tile(NamedTuple):
 class Sums(NamedTuple):
     """Sums of weights times terms. Where they are complex, each real part is followed by its imaginary part."""
 
-    count: int
-    starts: Ints  # (count + 1,): the first term of each
+    sums: int
+    starts: Ints  # (sums + 1,): the first term of each
     results: Ints  # rows
     terms: Ints
     weights: Ints  # rows, where each lane has its own
@@ -160,5 +160,5 @@ class Repeat(NamedTuple):
 
 def aligned_rows(count: int, precision: type = np.float64) -> Rows:
     """Zeros that begin at a multiple of a row's length in memory, as vector instructions need."""
-    memory = np.zeros((count + 1) * LANES, precision)
+    memory: Rows = np.zeros((count + 1) * LANES, precision)
     return memory[-memory.ctypes.data // memory.itemsize % LANES :][: count * LANES].reshape(count, LANES)
