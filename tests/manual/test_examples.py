@@ -21,6 +21,7 @@ SMALLER = {
     "plant-ring-basins": {"study.samples": 32},
     "new-england-basins": {"study.samples": 160},
     "cascade-loop-flow": {"study.samples": 64},
+    "frustration-branch": {"study.samples": 50, "study.values": 3},
     "rts96": {"study.samples": 500},
     "rts96-proof": {"study.max_seconds": 2},
     "rts96-rare": {"study.samples": 6000},

@@ -56,7 +56,7 @@ class Traced(NDArrayOperatorsMixin):
         return joined(self.real, -self.imag) if self.dtype == complex else self
 
     def astype(self, kind: type) -> "Traced":
-        return joined(self.real, self.imag) if kind is complex else self != 0 if kind is bool else self
+        return joined(self.real, self.imag) if kind is complex else traced(self != 0) if kind is bool else self
 
     def reshape(self, *shape: Any) -> "Traced":
         return Traced(self.entries.reshape(*shape))
@@ -66,7 +66,7 @@ class Traced(NDArrayOperatorsMixin):
 
     def sum(self, axis: int | None = None, *, keepdims: bool = False) -> "Traced":
         terms = self.ravel() if axis is None else Traced(np.moveaxis(self.entries, axis, -1))
-        total = terms @ np.ones(terms.shape[-1])
+        total = _product(terms, np.ones(terms.shape[-1]))
         return Traced(total.entries.reshape(self.entries.sum(axis, keepdims=keepdims).shape))
 
     def max(self, axis: int | None = None, *, keepdims: bool = False) -> "Traced":
@@ -228,7 +228,7 @@ def _power(base: Any, exponent: Any) -> Traced:
     base = traced(base)
     if type(exponent) in (int, float) and abs(exponent) <= 8 and exponent == round(exponent):
         power = reduce(operator.mul, [base] * abs(round(exponent)), _like(traced(1), base))
-        return power if exponent >= 0 else 1 / power
+        return power if exponent >= 0 else traced(1 / power)
     if base.dtype == complex or traced(exponent).dtype == complex:
         return np.exp(exponent * np.log(base.astype(complex)))
     if type(exponent) is float and exponent == 0.5:
@@ -286,7 +286,7 @@ _COMPLEX: _Table = {
     np.negative: lambda z: joined(-z.real, -z.imag),
     np.absolute: lambda z: np.sqrt(_squared(z)),
     np.exp: _exponential,
-    np.log: lambda z: joined(elementwise(np.log, _squared(z)) / 2, _angle(z)),
+    np.log: lambda z: joined(elementwise(np.log, abs(z)), _angle(z)),
     np.sqrt: lambda z: np.exp(np.log(z) / 2),
 }
 _FUNCTIONS: _Table = {
