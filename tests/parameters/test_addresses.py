@@ -93,6 +93,28 @@ def test_an_absurd_inertia_gets_a_note_for_as_long_as_it_holds(nine_bus):
     assert heavy.replace(inertia=net.inertia).notes == net.notes
 
 
+def test_a_node_model_on_a_grid_outlasts_an_edit_and_keeps_its_set_points(nine_bus):
+    class Droop(ss.NodeModel):
+        states = {"theta": ss.Variable()}
+        parameters = {"droop": ss.Variable(5.0), "emf": ss.Variable(1.0), "output": ss.Variable()}
+
+        def voltage(self, node):
+            return node.emf
+
+        def rates(self, node, current):
+            return {"theta": node.droop * (node.output - node.emf * current.real)}
+
+        def start(self, node, voltage, current):
+            return {"emf": voltage, "output": voltage * current.real}
+
+    net = nine_bus.detailed(node_model={"3:1": Droop()})
+    edited = net.replace(droop=9.0, exciter_KA=30, load=1.1)
+    wanted = nine_bus.edit(load_scale=1.1, generation_scale=1.1).detailed(node_model={"3:1": Droop(droop=9.0)})
+    assert_allclose(eigenvalues(edited), eigenvalues(wanted.replace(exciter_KA=30)), rtol=1e-5, atol=1e-6)
+    with pytest.raises(ss.InputError, match=r"emf cannot be set, since start\(\)"):
+        net.replace(emf=1.1)
+
+
 def test_an_edit_of_the_records_alone_is_not_ignored_in_silence(nine_bus):
     first, *others = nine_bus.records
     edited = replace(nine_bus, records=(first._replace(values=(*first.values[:3], "9.0", *first.values[4:])), *others))

@@ -129,3 +129,11 @@ def test_a_root_locus_follows_two_modes_through_each_other():
     assert of_a.values[:, 0].tolist() == [False, False, True, True]
     assert len(set(swept["locus"].values[of_a.values])) == 1
     assert ss.plot(swept).axes[0].get_title("left") == "Root locus"
+
+
+def test_modes_refuses_too_many_states_before_it_linearises(nine_bus, monkeypatch):
+    net = nine_bus.detailed()
+    monkeypatch.setattr("swingsim._studies.modes.run._MOST_STATES", 10)
+    monkeypatch.setattr("swingsim._systems.detailed.DetailedSystem.jacobian", None)
+    with pytest.raises(ss.InputError, match="states are more than the limit of 10"):
+        ss.modes(net)

@@ -79,7 +79,8 @@ class GridEditor(Editor[GridNetwork]):
                 raise InputError(f"with {listing(values)} as given, {error}") from None
         if not self._detailed and load != 1:
             network = cast(GridNetwork, loading_of(network).network_at(load))
-        return GridEditor(network).with_inertia_checked() if "machine_H" in values else network
+        doubted = "machine_H" in values or any(note.startswith(_ABSURD_INERTIA) for note in origin.notes)
+        return GridEditor(network).with_inertia_checked() if doubted else network
 
     def with_inertia_checked(self) -> GridNetwork:
         """H is judged on the larger of MBASE and the output, since many cases leave MBASE at 100."""
@@ -179,7 +180,8 @@ class GridEditor(Editor[GridNetwork]):
             if not np.array_equal(getattr(network, key), before := getattr(origin.intact, key)):
                 own[key] = np.where(getattr(made, key) == before, getattr(network, key), getattr(made, key))
         if not np.array_equal(network.fixed, origin.intact.fixed):
-            own |= {"fixed": network.fixed, "theta": network.theta}
+            own["fixed"] = network.fixed
+        own["theta"] = made.theta + network.fixed * (network.theta - origin.rest)
         if basis_of(network).given is not None and made.lines == network.lines:
             own["cycles"] = network.cycles
         return with_extras_of(made, network).replace(**own)
