@@ -74,7 +74,8 @@ def _calibrated(well: Well, random: np.random.Generator) -> tuple[Well, float]:
     """The well with the levels of its ordinary fluctuations, and the share of the runs that stayed in it meanwhile."""
     well.advance(runs := well.start(_RUNS, random), end=WARM_UP * well.relaxation_time)
     groups = well.by_outcome(runs, np.flatnonzero(runs[:, LEVEL] < np.inf))
-    levels = [level for outcome, own in groups if outcome.is_like(well.home) for level in runs[own, LEVEL]]
+    stayed = (own for outcome, own in groups if outcome.kind == "undecided" or outcome.is_like(well.home))
+    levels = [level for own in stayed for level in runs[own, LEVEL]]
     near, far = np.quantile(levels, [0.5, 0.9]).tolist() if len(levels) > 10 else (0.5, 1.0)
     if far < 1e-9:
         raise InputError("this noise moves no angle across a line, so no run would ever escape. Make it stronger.")

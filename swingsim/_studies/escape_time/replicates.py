@@ -83,9 +83,9 @@ def _record(well: Well, runs: Floats, groups: Groups, weight: float, exposure: f
 
 
 def _by_slip(well: Well, outcome: Outcome, own: Ints, states: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """The runs of one outcome by the nodes that slip for ever, or that have slipped on the way to the same state."""
+    """The runs of one outcome by the nodes that slip for ever, or else that have slipped without a new state."""
     system = well.stepper.get().system
-    if not outcome.is_like(well.home):
+    if outcome.kind != "undecided" and not outcome.is_like(well.home):
         yield np.zeros(system.layout.nodes, np.int64) if outcome.slip is None else outcome.slip.astype(np.int64), own
         return
     change = (states[own] - well.state)[:, system.layout.theta]

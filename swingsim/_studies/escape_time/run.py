@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -33,6 +34,7 @@ from swingsim._studies.noise import Strength, as_setting, forcing_of, noise_sett
 from swingsim._studies.steady.run import steady_states
 
 _MOST_STATES = 64
+_FOLLOWED_SECONDS, _FOLLOWED_STEPS = 0.02, 8000
 
 
 def escape_time(
@@ -84,7 +86,7 @@ def escape_time(
         >>> lasts["method"].item(), lasts["destination_winding"].values[0]
         ('direct', array([0.]))
     """
-    mapper = AttractorMapper(job_for(network, None, None, "proven", Bounds()))
+    mapper = _destination_mapper(network)
     request, seed = _checked_request(method, samples, t_max, max_seconds), integer("seed", seed)
     step = None if step is None else number("step", step, above=0)
     together = isinstance(winding, str) and choice("winding", winding, ["all"])
@@ -114,6 +116,13 @@ def escape_time(
                     homes.append(reached)
         result = escape_result(network, cases, settings, team)
         return result if opened is None else opened.finish(result)
+
+
+def _destination_mapper(network: Network) -> AttractorMapper:
+    """It gives up early on costly runs. To follow one lasting slip of a large grid would cost more than all escapes."""
+    job = job_for(network, None, None, "proven", Bounds())
+    step_cost = AttractorMapper(job).engine.step_cost
+    return AttractorMapper(replace(job, budget=max(_FOLLOWED_SECONDS, _FOLLOWED_STEPS * step_cost)))
 
 
 def _checked_request(method: str, samples: int | None, t_max: float | None, max_seconds: float) -> Request:

@@ -14,6 +14,7 @@ from swingsim._studies.edge_state.summary import line_name
 
 ENDS = ("", "_low", "_high")
 _MOST_LINES = 10
+_WITH_SLIPS = {"locked": "the same state, after a slip{}", "drifting": "lasting slips{}"}
 _UNLOCKED = {"oscillating": "lasting swings", "neutral": "a continuous family of states", "failed": "no solution"}
 
 
@@ -59,21 +60,18 @@ def state_names(result: xr.Dataset) -> list[str]:
 
 
 def destination_names(result: xr.Dataset) -> list[str]:
-    names, noun = [], node_word(Measures.of(result))
     columns = (result["destination_kind"], winding_of(result, "destination_"), result["destination_slip"])
-    for kind, winding, slip in zip(*(column.values for column in columns), strict=True):
-        nodes = result["node"].values[slip != 0]
-        slipping = f"{noun}{'s' * (len(nodes) > 1)} {listing(nodes, 4)}"
-        if kind == "locked" and len(nodes):
-            way = {1: " forward", -1: " backward"}.get(np.sign(slip[slip != 0]).mean(), "")
-            names.append(f"the same state, after a slip{way} of {slipping}")
-        elif kind == "locked":
-            names.append(f"winding {winding_text(winding)}" if len(winding) else "another locked state")
-        else:
-            names.append(
-                f"lasting slips of {slipping}" if kind == "drifting" else _UNLOCKED.get(kind, "an unknown end")
-            )
-    return names
+    return [_destination_name(result, *row) for row in zip(*(column.values for column in columns), strict=True)]
+
+
+def _destination_name(result: xr.Dataset, kind: str, winding: np.ndarray, slip: np.ndarray) -> str:
+    if len(nodes := result["node"].values[slip != 0]):
+        way = {1: " forward", -1: " backward"}.get(slip[slip != 0].mean(), "")
+        slipping = f"{way} of {node_word(Measures.of(result))}{'s' * (len(nodes) > 1)} {listing(nodes, 4)}"
+        return _WITH_SLIPS.get(kind, "a slip{}, with no known end").format(slipping)
+    if kind == "locked":
+        return f"winding {winding_text(winding)}" if len(winding) else "another locked state"
+    return _UNLOCKED.get(kind, "an unknown end")
 
 
 def slipping_lines(case: xr.Dataset, most: int) -> np.ndarray:

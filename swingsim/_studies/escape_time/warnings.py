@@ -9,7 +9,10 @@ from swingsim._sampling.splitting import REPLICATES, rests_on_few
 from swingsim._studies.escape_time.campaign import Case
 from swingsim._studies.escape_time.well import WARM_UP
 
-_UNKNOWN = {"undecided": "had no known destination", "failed": "ended where the equations gave NaN"}
+_UNKNOWN = {
+    "undecided": "had not settled when they were no longer followed",
+    "failed": "ended where the equations gave NaN",
+}
 
 
 def case_warnings(case: Case) -> Iterator[str]:
