@@ -27,7 +27,7 @@ def screen(folder: Path, count: int) -> str:
     result = ss.screening(network, faults=buses, t_end=10, **options)
     seconds = (time.process_time() - ready) / count
     return (
-        f"swingsim {ss.__version__}: {seconds:.2f} s of CPU a fault, after {ready:.0f} s to start, and "
+        f"{seconds:.2f} s of CPU a fault, after {ready:.0f} s to start, and "
         f"{peak_megabytes():.0f} MB at most.\n{ss.summarize(result).finding}"
     )
 

@@ -44,6 +44,20 @@ def test_voltages_and_loading_are_those_of_the_single_run(detailed, screened):
     assert place["max_loading"] == "line 7–8"
 
 
+@pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
+@pytest.mark.parametrize("t_end", [0.45, 3.0])
+def test_a_dip_between_the_long_steps_of_the_classical_model(rated_grid, t_end):
+    network, events = rated_grid.classical(), [ss.LineFault(7, 5, time=0, duration=0.083, position=0)]
+    result = ss.screening(network, contingencies={"a": events}, criteria={"recovery_voltage": 0.9}, t_end=t_end)
+    lowest = (
+        ss.simulate(network, t_end=t_end, dt=0.001, events=events)["voltage"].sel(time=slice(0.083, None)).min("bus")
+    )
+    value, _ = measured(result, "a")
+    assert value["min_voltage"] == pytest.approx(lowest.min().item(), abs=5e-4)
+    recovery = np.inf if lowest[-1] < 0.9 else lowest["time"][lowest < 0.9].max().item() - 0.083
+    assert value["max_recovery_time"] == pytest.approx(recovery, abs=0.003)
+
+
 def test_frequencies_are_those_of_the_centre_of_inertia(detailed, screened):
     run = ss.simulate(detailed, t_end=10, dt=0.005, events=CASES["generator trip"])
     centre = 60 + run["frequency"].values[:, :2] @ [23.64, 6.4] / (23.64 + 6.4) / (2 * np.pi)

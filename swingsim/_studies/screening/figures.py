@@ -23,9 +23,8 @@ _LONGEST_NAME = 48
 
 
 def plot(result: xr.Dataset, canvas: Canvas) -> None:
-    (plot_probabilities if "probability" in result else plot_criteria if "limit" in result else plot_angles)(
-        result, canvas
-    )
+    view = "probabilities" if "probability" in result else "criteria" if "limit" in result else "angles"
+    VIEWS[view](result, canvas)
 
 
 def plot_criteria(result: xr.Dataset, canvas: Canvas) -> None:

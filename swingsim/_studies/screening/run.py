@@ -105,7 +105,8 @@ def screening(
     board, solver = switchboard_of(require_network(network)), require_solver(solver)
     if solver.rtol is None and solver.atol is None:
         solver = replace(solver, rtol=TOLERANCE, atol=TOLERANCE)
-    t_end, limits = number("t_end", t_end, above=0), Criteria.of(criteria, board.system.base_hz)
+    t_end, seed, base_hz = number("t_end", t_end, above=0), integer("seed", seed), board.system.base_hz
+    limits = Criteria.of(criteria, base_hz)
     if resume and store is None:
         raise InputError("resume continues the screening in a store, so name the store too.")
     if all(given is None for given in (faults, trips, line_faults, generator_trips, contingencies)):
@@ -119,10 +120,7 @@ def screening(
     chosen.require_distinct()
     chosen.add_named(contingencies)
     chosen.add_to_each(require_events(events))
-    count, seed = (
-        len(chosen.cases) if samples is None else integer("samples", samples, at_least=1),
-        integer("seed", seed),
-    )
+    count = len(chosen.cases) if samples is None else integer("samples", samples, at_least=1)
     require_memory(count * (_BYTES_PER_CASE + 3 * len(network.nodes)), "this screening", "Choose fewer contingencies.")
     cases = random_faults.draw(chosen.cases, durations, count, seed) if durations else chosen.cases
     settings = chosen.settings | impedance | {"duration": durations or duration, "reclose": reclose, "t_end": t_end}
@@ -145,7 +143,6 @@ def screening(
         variables |= random_faults.probabilities(board, rows) if durations else {}
         return make_result("screening", network, variables, settings=settings, warnings=_failures(rows) + warnings)
 
-    base_hz = board.system.base_hz
     with open_workers(workers, scheduler, memory_of_run(board, cases[0].events, t_end)) as team:
         if store is None:
             return result_of(batch.run_all(cases, team, [], lambda *block: None))
@@ -154,9 +151,8 @@ def screening(
         with block_store(store, "screening", network, settings | {"the contingencies": cases}, resume) as opened:
             if opened.result is not None:
                 return opened.result
-            return opened.finish(
-                result_of(batch.run_all(cases, team, opened.blocks(lambda rows, _: rows), opened.keep))
-            )
+            stored = opened.blocks(lambda rows, start: rows)
+            return opened.finish(result_of(batch.run_all(cases, team, stored, opened.keep)))
 
 
 def _warnings_at_rest(batch: Batch) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from swingsim._base.arrays import Floats, Ints
 from swingsim._events.events import LineTrip, line_text
-from swingsim._events.stage import Stage
+from swingsim._events.stage import Stage, lagrange
 from swingsim._events.switchboard import Switchboard
 from swingsim._grid.dynamics.switchboard import GridSwitchboard
 from swingsim._integrate.samples import Samples
@@ -68,9 +68,11 @@ class Monitor:
         if np.diff(steps.times).max() <= self._spacing:
             yield steps.ends
             return
-        time = np.unique(np.append(_ticks(steps, 0.0, self._spacing / 2), steps.times[[0, -1]]))
+        time = np.unique(np.append(_ticks(steps, 0.0, self._spacing), steps.times[[0, -1]]))
         width = steps.stage.system.layout.size + len(steps.stage.system.bus_basis)
-        yield from map(steps.at, np.array_split(time, min(len(time), 1 + len(time) * width // 2**19)))
+        # Like blocks, the parts share their ends, so that no crossing falls between two.
+        stride = 1 + 2**19 // width
+        yield from (steps.at(time[first : first + stride + 1]) for first in range(0, len(time) - 1, stride))
 
     def measurements(self) -> list[Measurement]:
         """In the order of `CRITERIA`."""
@@ -89,36 +91,35 @@ class _Voltages:
         self._real = ~board.grid.buses.star if isinstance(board, GridSwitchboard) else ~board.network.fixed
         self._lowest, self._recovery = Measurement(np.inf), Measurement(0.0)
         self._cleared: float | None = None  # when the last fault ended, or None during one
-        self._last = (0.0, np.inf, 0)  # the time, the lowest voltage and its bus, in the last sample
+        self._still_low, self._last_low = False, ""
 
     def switch(self, stage: Stage) -> None:
         if stage.conditions[0].faulted:
-            self._cleared, self._last = None, (stage.start, np.inf, 0)
+            self._cleared = None
         elif self._cleared is None:
             self._cleared = stage.start
 
     def update(self, samples: Samples) -> None:
         if self._cleared is None:
             return
-        voltage = np.where(self._real & (samples.bus_voltage.max(axis=0) > _DEAD), samples.bus_voltage, np.inf)
-        buses = voltage.argmin(axis=1)
-        lowest = voltage[np.arange(len(buses)), buses]
+        voltage, time = samples.bus_voltage, samples.time
+        judged = self._real & ((voltage[0] > _DEAD) | (voltage[-1] > _DEAD))
+        voltage = voltage if judged.all() else np.where(judged, voltage, np.inf)
+        lowest = voltage.min(axis=1)
         if lowest[worst := lowest.argmin()] < self._lowest.value:
-            near = slice(max(worst - 1, 0), worst + 2)
-            bottom = _bottom(samples.time[near], voltage[near, buses[worst]])
-            self._lowest = Measurement(bottom, _bus(self._board, buses[worst]))
-        time, lowest, buses = (np.append(*pair) for pair in zip(self._last, (samples.time, lowest, buses), strict=True))
-        self._last = time[-1], lowest[-1], buses[-1]
+            _, closer = _around(worst, time, voltage[:, (bus := voltage[worst].argmin())])
+            self._lowest = Measurement(min(closer.min(), lowest[worst]), _bus(self._board, bus))
+        self._still_low = lowest[-1] < self._recovered
         if len(low := np.flatnonzero(lowest < self._recovered)):
-            crossing = slice(low[-1], low[-1] + 2)
-            taken = float(np.interp(self._recovered, lowest[crossing], time[crossing])) - self._cleared
-            self._recovery = max(self._recovery, Measurement(taken, _bus(self._board, buses[low[-1]])))
+            times, closer = _around(low[-1], time, voltage[:, voltage[low[-1]] < self._recovered])
+            taken = times[closer.min(axis=1) < self._recovered].max(initial=time[low[-1]]) - self._cleared
+            self._last_low = _bus(self._board, voltage[low[-1]].argmin())
+            self._recovery = max(self._recovery, Measurement(taken, self._last_low))
 
     def measurements(self) -> dict[str, Measurement]:
         if self._cleared is None or self._lowest.value == np.inf:
             return {}
-        _, last, bus = self._last
-        recovery = Measurement(np.inf, _bus(self._board, bus)) if last < self._recovered else self._recovery
+        recovery = Measurement(np.inf, self._last_low) if self._still_low else self._recovery
         return {"min_voltage": self._lowest, "max_recovery_time": recovery}
 
 
@@ -247,13 +248,13 @@ def _load_lost(board: Switchboard, stage: Stage) -> Measurement:
     return Measurement(base * np.sum(lost), _bus(board, int(np.argmax(lost))))
 
 
-def _bottom(time: Floats, values: Floats) -> float:
-    """The least value between up to three samples, on the parabola through them."""
-    if len(time) < 3 or not values[0] > values[1] < values[2]:
-        return values.min()
-    (before, after), gaps = np.diff(values) / np.diff(time), np.diff(time)
-    slope, curvature = (before * gaps[1] + after * gaps[0]) / gaps.sum(), (after - before) / gaps.sum()
-    return values[1] - slope**2 / (4 * curvature)
+def _around(sample: np.intp, time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Closer times and values on either side of a sample, on the parabola through it and its neighbours."""
+    near = np.arange(max(sample - 1, 0), min(sample + 2, len(time)))
+    if np.diff(time[near]).min() < 1e-6 * np.ptp(time[near]):
+        near = near[[0, -1]]
+    closer = np.linspace(time[near[0]], time[near[-1]], 81)
+    return closer, lagrange(time[near], closer) @ values[near]
 
 
 def _ticks(steps: Steps, origin: float, interval: float, count: float = np.inf) -> Floats:
