@@ -213,8 +213,9 @@ class CurrentSource(Injector):
 
     def injected(self, command: Array, terminal: Array) -> Array:
         """The current at a terminal voltage. It may use the parameters, but no state."""
-        followed = terminal + self.xp.maximum(LEAST_FOLLOWED - magnitude(self.xp, terminal), 0.0)
-        return command * followed * (1 / magnitude(self.xp, followed))
+        voltage = magnitude(self.xp, terminal)
+        followed = self.xp.maximum(voltage, LEAST_FOLLOWED)
+        return command * (terminal + (followed - voltage)) * (1 / followed)
 
 
 class Control(Device):

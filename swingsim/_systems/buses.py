@@ -44,13 +44,13 @@ class Buses:
     generation: Generation | None = None
     shift: Floats | float = 0.0
 
-    def winding(self, phasors: Complexes, conducting: Bools | None = None) -> Floats:
+    def winding(self, phasors: Complexes) -> Floats:
         """(..., cycle) for voltages (..., bus). NaN where a cycle passes a dead bus or lacks a branch."""
         here, there, bounds = self.basis.steps
         angles = angles_of(phasors) - self.shift
         winding = self.basis.winding(np.nan_to_num(angles)).astype(float)
         if len(self.basis):
-            size, closed = phasors.shape[-1], np.tile(self.conducting if conducting is None else conducting, 2)
+            size, closed = phasors.shape[-1], np.tile(self.conducting, 2)
             joined = np.isin(here * size + there, (self.topology.source * size + self.topology.target)[closed])
             whole = np.logical_and.reduceat(np.isfinite(angles)[..., here] & joined, bounds[:-1], axis=-1)
             winding[~whole] = np.nan
@@ -133,7 +133,7 @@ class Observation:
         generation = self._buses.generation
         assert generation is not None, "only a grid has generators"
         current = -generation.admittance * self._phasors
-        np.add.at(current, (..., generation.bus), generation.gain * self._inputs[..., generation.input])
+        np.add.at(current.T, generation.bus, (generation.gain * self._inputs[..., generation.input]).T)
         return (self._phasors * current.conj())[..., self._at]
 
 

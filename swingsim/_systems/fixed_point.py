@@ -1,7 +1,9 @@
 """Solve x = update(x) in numpy, in JAX or on the kernel, by Anderson's acceleration of the plain iteration."""
 
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +25,8 @@ def fixed_point(xp: ModuleType, update: Update, guess: Array) -> Array:
         return _iterate(np, update, guess, _while)
     if is_recording():
         tolerance = max(current_graph().tolerance, _TOLERANCE)
-        return warm_started(lambda start: _iterate(xp, update, start, while_loop, tolerance), guess)
+        solve_from: Callable[..., Any] = partial(_iterate, xp, update, loop=while_loop, tolerance=tolerance)
+        return cast(Array, warm_started(solve_from, guess))
     import jax
 
     def solve(residual: Update, guess: Array) -> Array:
@@ -50,6 +53,8 @@ def _iterate(
         uu, vv, uv = (1 + 1e-8) * dot(u, u) + 1e-100, (1 + 1e-8) * dot(v, v) + 1e-100, dot(u, v)
         ur, vr, determinant = dot(u, residual), dot(v, residual), uu * vv - uv**2
         x = image - ((vv * ur - uv * vr) * images[0] + (uu * vr - uv * ur) * images[1]) / determinant
+        # A step against the plain iteration heads for a solution that repels it, such as the lower one of a nose curve.
+        x = xp.where(dot(x - image + residual, residual) > 0, x, image)
         new = update(x)
         return count + 1, new, new - x, (new - image, images[0]), (new - x - residual, u)
 

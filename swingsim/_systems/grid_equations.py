@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -26,6 +26,8 @@ _LEAST_MEASURED = 0.01
 # The signals that carry a change of a node's power, where no control gives them.
 _SET_POINTS = ("active_reference", "active_command")
 
+_Device = TypeVar("_Device", Injector, Control)
+
 
 class GridParameters(NamedTuple):
     """A JAX pytree. The first three are the network's own, on the system base. Arrays are over the nodes."""
@@ -48,6 +50,7 @@ class GridEquations:
 
     Attributes:
         speed: The nominal frequency in rad/s.
+        groups: The injectors, and then the controls in the order of their roles.
         swings: The nodes that follow that equation.
         forms_grid: The nodes whose angle is their own. That of any other follows its terminal voltage.
         exponents: Those of the voltage in the laws of the loads.
@@ -91,19 +94,24 @@ class Evaluation:
     def __init__(self, equations: GridEquations, parameters: GridParameters, state: Array) -> None:
         self._equations, self._parameters, layout = equations, parameters, equations.layout
         self._xp = xp = namespace(state, parameters.power, parameters.running)
-        self._devices = [
-            (group, group.device(_Values(group, values), xp, {name: state[..., at] for name, at in places.items()}))
-            for group, values, places in zip(equations.groups, parameters.by_group, equations.places, strict=True)
-        ]
-        self._injectors = [(group, device) for group, device in self._devices if isinstance(device, Injector)]
+        self._state = state
+        self._injectors = self._devices_of(Injector)
         theta, self._frequency = state[..., layout.theta], state[..., layout.frequency]
         self.signals = node_signals(parameters, self._frequency, equations.speed)
         for group, injector in self._injectors:
             injector.node = Signals(self.signals, rows_of(group.members))
-        own = [(g.members, one.emf() if isinstance(one, Source) else one.command()) for g, one in self._injectors]
+        own = [(g.members, _source_of(one)) for g, one in self._injectors]
         self._own, self._frame = self._by_node(own, 0j), xp.cos(theta) + 1j * xp.sin(theta)
         share = parameters.ports.loads.inertia_share
         self.load_slip = times(share, self.signals["slip"]) if len(share) else state[..., :0]
+
+    def _devices_of(self, kind: type[_Device]) -> list[tuple[DeviceGroup, _Device]]:
+        equations, devices = self._equations, []
+        for group, values, places in zip(equations.groups, self._parameters.by_group, equations.places, strict=True):
+            if issubclass(group.model, kind):
+                states = {name: self._state[..., at] for name, at in places.items()}
+                devices.append((group, cast(_Device, group.device(_Values(group, values), self._xp, states))))
+        return devices
 
     def port_equations(self) -> PortEquations:
         xp, ports, nodes = self._xp, self._parameters.ports, self._equations.layout.nodes
@@ -128,7 +136,7 @@ class Evaluation:
         sources = [(rows_of(g.members), g.members, one) for g, one in self._injectors if isinstance(one, Source)]
         fields = [(members, s.field_current(current[..., rows])) for rows, members, s in sources if s.has_field]
         signals["field_current"] = self._by_node(fields, 0.0)
-        self._run_controls(watched)
+        self._run_controls(controls := self._devices_of(Control), watched)
         turns = [(g.members, one.advance(Signals(signals, rows_of(g.members)))) for g, one in self._injectors]
         turning = self._by_node([(rows, rate) for rows, rate in turns if rate is not None], 0.0)
         turning = xp.where(equations.forms_grid, turning, following)
@@ -142,7 +150,7 @@ class Evaluation:
         own = [(members, source.rates["frequency"]) for _, members, source in sources if "frequency" in source.rates]
         acceleration = acceleration + self._by_node(own, 0.0) * parameters.running
         parts = [xp.where(equations.swings, self._frequency, turning * parameters.running), acceleration]
-        for group, device in self._devices:
+        for group, device in [*self._injectors, *controls]:
             running = parameters.running[rows_of(group.members)]
             for name, present in group.present.items():
                 rate = xp.broadcast_to(device.rates[name] * running, (*torque.shape[:-1], len(present)))
@@ -186,13 +194,13 @@ class Evaluation:
                 total = total - loads.moving[row] * (self.load_slip * factor)
         return total * voltage
 
-    def _run_controls(self, watched: Array) -> None:
+    def _run_controls(self, every: list[tuple[DeviceGroup, Control]], watched: Array) -> None:
         """A unit that lacks a control keeps what it had in the power flow. One that has tripped has no drive."""
         parameters, signals = self._parameters, self.signals
         resting = dict(zip(GIVEN, parameters.resting, strict=True))
         added = parameters.power / parameters.base - resting["mechanical_power"]
         for role, (_, names) in CONTROLS.items():
-            controls = [(g, one) for g, one in self._devices if isinstance(one, Control) and one.role == role]
+            controls = [(g, one) for g, one in every if one.role == role]
             for group, control in controls if role == "exciter" else ():
                 control.p.Vref = control.p.Vref + parameters.voltage_step[rows_of(group.members)]
             outputs = [(g.members, run_control(one, self._signals_of(g, watched))) for g, one in controls]
@@ -200,15 +208,16 @@ class Evaluation:
                 without = resting[name] + added if name in _SET_POINTS else resting[name]
                 signals[name] = self._by_node([(members, given[place]) for members, given in outputs], without)
             if role == "governor":
-                power = signals["mechanical_power"] + added + self._second_shafts()
+                power = signals["mechanical_power"] + added + self._second_shafts(controls)
                 signals["mechanical_power"] = power * parameters.running
 
     def _signals_of(self, group: DeviceGroup, watched: Array) -> Signals:
         return group.signals(self._xp, self.signals, watched, self._parameters.ports.branches, self._frame)
 
-    def _second_shafts(self) -> Array | int:
-        parameters, power = self._parameters, 0
-        for group, device in self._devices:
+    def _second_shafts(self, governors: list[tuple[DeviceGroup, Control]]) -> Array | int:
+        parameters = self._parameters
+        power: Array | int = 0
+        for group, device in governors:
             if isinstance(device, Governor) and (paired := group.partners >= 0).any():
                 second = (device.second_shaft * (parameters.base * parameters.running)[group.members])[..., paired]
                 power = power + self._by_node([(group.partners[paired], second)], 0.0) / parameters.base
@@ -223,6 +232,13 @@ class Evaluation:
         parts = [*parts, (rest, xp.broadcast_to(otherwise, shape)[..., rows_of(rest)])] if len(rest) else parts
         joined = xp.concatenate([xp.broadcast_to(part, (*shape[:-1], len(rows))) for rows, part in parts], axis=-1)
         return joined[..., rows_of(np.argsort(np.concatenate([rows for rows, _ in parts])))]
+
+
+def _source_of(injector: Injector) -> Array:
+    if isinstance(injector, CurrentSource):
+        return injector.command()
+    assert isinstance(injector, Source)
+    return injector.emf()
 
 
 def iterated_ports(groups: Sequence[DeviceGroup], nodes: int, loads: int) -> Ints:

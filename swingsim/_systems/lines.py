@@ -49,7 +49,7 @@ def line_currents(parameters: Parameters) -> Callable[[Array], Array]:
     """The current that leaves each node, as a function of the voltages (node,) that JAX or the kernel traces."""
     if is_recording():
         (order, bounds), arcs = _by_source(parameters), cast(Array, traced(arc_admittances(parameters)))
-        own = outflow(parameters, arcs)
+        own = segment_sums(bounds, 1, arcs[order])
         return lambda voltage: own * voltage - segment_sums(bounds, arcs[order], voltage[parameters.target[order]])
     import jax.numpy as jnp
 

@@ -17,13 +17,15 @@ _LEAST_SHARE = 0.02
 _LEAST_PIVOT = 0.05  # as a share of the largest entry in its row
 
 
-class SparseMatrix(NamedTuple):
-    """A JAX pytree, whose entries are sorted by row."""
-
+class _Entries(NamedTuple):
     bounds: Ints
     rows: Ints
     columns: Ints
     values: Complexes
+
+
+class SparseMatrix(_Entries):
+    """A JAX pytree, whose entries are sorted by row."""
 
     @staticmethod
     def of(matrix: sparray) -> "SparseMatrix":
@@ -32,7 +34,12 @@ class SparseMatrix(NamedTuple):
         return SparseMatrix(own.indptr.astype(np.int64), rows, own.indices.astype(np.int64), own.data)
 
     def in_scipy(self, width: int) -> csr_array:
-        return csr_array((self.values, self.columns, self.bounds), shape=(len(self.bounds) - 1, width))
+        """It is kept, since making it costs more than a product does."""
+        if (known := vars(self).get("scipy")) is None:
+            known = vars(self)["scipy"] = csr_array(
+                (self.values, self.columns, self.bounds), (len(self.bounds) - 1, width)
+            )
+        return known
 
     def times(self, vectors: Array) -> Array:
         """For vectors (..., column)."""

@@ -149,7 +149,7 @@ class System(ABC):
     def _nodes_as_buses(self) -> Buses:
         forth, back = np.split(np.asarray(arc_admittances(self.parameters)), 2)
         ports = np.array([forth, -forth, -back, back])
-        return Buses(self.topology, self.basis, np.asarray, ports, ports.any(axis=0))
+        return Buses(self.topology, self.basis, np.asarray, ports, (forth != 0) | (back != 0))
 
     @property
     def bus_basis(self) -> CycleBasis:

@@ -5,7 +5,6 @@ from functools import singledispatch
 from swingsim._base.arrays import Floats
 from swingsim._base.errors import InputError
 from swingsim._network.network import Network, groups_of, per_network, require_network
-from swingsim._systems.detailed import DetailedSystem
 from swingsim._systems.nodes import NodeSystem
 from swingsim._systems.phase import PhaseSystem
 from swingsim._systems.system import System
@@ -32,15 +31,6 @@ def require_phase_model(network: object, study: str) -> Network:
     if not isinstance(system := system_of(checked), PhaseSystem):
         raise InputError(
             f"{study} rests on the theory of phase oscillators at fixed voltages, which does not cover "
-            f"{system.suspects}. Use simulate, basins, validate or smallest_kick."
+            f"{system.suspects}. Use steady_states, modes, basins or simulate."
         )
     return checked
-
-
-def require_own_loops(network: Network, study: str) -> None:
-    """For a study that goes by the winding cells of the network's lines."""
-    if isinstance(system := system_of(require_network(network)), DetailedSystem):
-        raise InputError(
-            f"{study} goes by the winding cells of a network's lines, and {system.suspects} has reduced the grid's "
-            "lines away. Use modes for its operating point, and basins for the states that it can reach."
-        )

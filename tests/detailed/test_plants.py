@@ -10,11 +10,15 @@ from numpy.testing import assert_allclose
 import swingsim as ss
 from swingsim._base.jax_setup import in_float64
 from swingsim._components.inverters.typical import GRID_FOLLOWING
+from swingsim._components.library import FIRST_MODELS
 from swingsim._events.schedule import Schedule
 from swingsim._grid.dynamics import detailed_circuit, port_circuit
+from swingsim._grid.dynamics.detailed import detailed_at
 from swingsim._grid.dynamics.model import switchboard_of
+from swingsim._grid.power_flow.solution import operating_point
 from swingsim._integrate.batches import run_together
 from swingsim._integrate.ensemble.kernel.stages import stage_kernel
+from swingsim._systems.fixed_point import fixed_point
 from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
@@ -88,13 +92,17 @@ def test_a_bolted_fault_that_cuts_a_plant_off_from_all_machines_has_a_solution(n
     assert run["verdict"] == "in-step" and run["active_power"].sel(bus="3")[-1] == pytest.approx(0.85, abs=0.01)
 
 
-def test_a_network_with_no_solution_names_the_bus(nine):
-    """With its line to bus 8 open and the other one long, the plant's current has no voltage to be in phase with."""
-    grid = nine(FIRST_TWO + "3 'REGCA1' 1 0 0.02 10 0.9 0.4 1.22 1.2 0 0 -1.3 0.02 0 99 -99 0.7 /")
-    impedance = np.where(grid.branches.impedance == 0.039 + 0.17j, 3j, grid.branches.impedance)
-    network = replace(grid, branches=replace(grid.branches, impedance=impedance, charging=0)).detailed()
-    system, state = under(network, ss.LineTrip(8, 9, time=0))
-    assert system.failure(state).endswith("near bus 3") and under(network)[0].failure(state) is None
+def test_a_run_whose_network_loses_its_solution_names_the_time_and_the_bus(nine):
+    """As the machines slip, the voltage that the plants hold up folds away."""
+    network = nine(MACHINES).edit(grid_following=0.75).detailed()
+    run = on_kernel(network, t_end=1, events=[ss.Kick("1:1", time=0, theta=2, frequency=-15)])
+    assert "no solution of the network equations was found near bus 2 at time 0.26" in ss.summarize(run).warnings[0]
+    assert system_of(network).failure(under(network)[1]) is None
+
+
+def test_the_iteration_passes_by_a_solution_that_repels_it():
+    """The map has the fixed points 0 and ±1, and starts close to the one whose slope is above 1."""
+    assert fixed_point(np, lambda x: 2 * x / np.sqrt(1 + 3 * x**2), np.array([0.01])) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("ends", [(9, 8), (8, 9)])
@@ -187,6 +195,18 @@ def test_inverters_take_the_place_of_machines_and_leave_the_power_flow(nine):
     assert ss.modes(mixed)["stability"] == "stable" and not any("Widened" in note for note in mixed.notes)
     with pytest.raises(ss.InputError, match=r"take 1\.2 times all of machine 1:1"):
         grid.edit(grid_following=0.6, grid_forming=0.6)
+
+
+def test_a_stored_run_with_plants_continues_and_one_of_the_first_release_keeps_its_models(nine, tmp_path):
+    network, fault = nine(FIRST_TWO + PLANT).detailed(), [ss.BusFault(9, time=0.1, duration=0.08)]
+    ss.save(on_kernel(network, t_end=0.3, events=fault), tmp_path / "first.nc")
+    first, whole = ss.load(tmp_path / "first.nc"), on_kernel(network, t_end=0.5, events=fault)
+    second = on_kernel(ss.network_of(first), t_end=0.5, initial=first)
+    assert_allclose(second["reactive_power"][-1], whole["reactive_power"][-1], atol=1e-6)
+
+    old = ss.modes(detailed_at(operating_point(network.grid), models=FIRST_MODELS))
+    old["grid_model_options"] = old["grid_model_options"].copy(data='{"own": []}')
+    assert system_of(ss.network_of(old)).layout.nodes == 2
 
 
 EVENTS = [

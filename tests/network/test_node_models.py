@@ -167,8 +167,8 @@ def test_a_faulty_model_is_named(rates, cause):
 
 
 def test_what_does_not_apply_is_refused():
-    with pytest.raises(ss.InputError, match=r"capacity rests on the theory .* ThirdOrderMachine"):
-        ss.capacity(NET)
+    with pytest.raises(ss.InputError, match=r"contraction rests on the theory .* ThirdOrderMachine"):
+        ss.contraction(NET)
     with pytest.raises(ss.InputError, match="leave out coupling_function"):
         NET.replace(coupling_function=lambda x, phi: jnp.sin(x))
     with pytest.raises(ss.InputError, match=r'no parameter "reactanse". Did you mean "reactance"'):

@@ -92,7 +92,7 @@ class DetailedSwitchboard(ReducedSwitchboard):
         live = switched.live[:count]
         island = self._machine_islands(connectivity._replace(running=live), units.attachments.bus)
         power, voltage = (by_place(steps, count).real for steps in (disturbances.power, disturbances.voltage))
-        stranded = np.array(units.names)[units.is_converter & running & ~live]
+        stranded = np.array(units.names)[units.is_converter & running & ~live].tolist()
         return GridCondition(
             closed=island[topology.start] == island[topology.end],
             in_service=live,

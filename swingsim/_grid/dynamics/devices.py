@@ -106,7 +106,7 @@ def _load_records(
     grid: Case, records: list[DynamicRecord], known: Mapping[str, type[Device]]
 ) -> tuple[dict[int, DynamicRecord], list[str]]:
     """The record of each load that has one: the narrowest that names it, and of several such the last."""
-    loads, notes, by_load, idle = grid.loads, [], {}, []
+    loads, notes, by_load, idle = grid.loads, [], dict[int, DynamicRecord](), []
     if lacking := Counter(r.values[0] if r.model == "USRLOD" else r.name for r in records if r.model not in known):
         models = f"{counted(lacking.total(), 'load model')} ({_tally(lacking)})"
         notes.append(f"Left out {models}, so those loads follow the same law as all others.")

@@ -68,11 +68,12 @@ class BusLoads:
         active, reactive = (
             self._power + self._mix * np.array([more.real, more.imag])[:, None, None] / self._point.grid.base_mva
         )
-        return Loads(*((active - 1j * reactive) / voltage**2), eased(np, voltage), inertia_share)
+        fixed, moving = (active - 1j * reactive) / voltage**2
+        return Loads(fixed, moving, eased(np, voltage), inertia_share)
 
     def _by_bus(self, values: Floats) -> Floats:
         total = np.zeros((*values.shape[:-1], len(self._point.voltage)))
-        np.add.at(total, (..., self._point.grid.loads.bus), values)
+        np.add.at(total.T, self._point.grid.loads.bus, values.T)
         return total[..., self.buses]
 
 
@@ -83,7 +84,7 @@ def drawn_power(point: OperatingPoint) -> Complexes:
 
 
 def _file_laws(devices: Devices) -> dict[int, tuple[LoadLaw, LoadLaw]]:
-    laws = {}
+    laws: dict[int, tuple[LoadLaw, LoadLaw]] = {}
     for model, records in devices.load_laws.items():
         values = {record: values_of(model, [record]) for record in set(records.values())}
         own = {r: model.laws(SimpleNamespace(**{k: v.item() for k, v in given.items()})) for r, given in values.items()}

@@ -1,12 +1,16 @@
 """The synchronous machines of a grid as classical machines on the system base, and what was assumed of them."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from swingsim._base.arrays import Bools, Complexes, Floats, Ints
 from swingsim._base.errors import InputError
+from swingsim._components.library import MODELS
 from swingsim._grid.case.admittance import sum_by_bus
+from swingsim._grid.case.case import Case
 from swingsim._grid.case.checks import machine_names, note_on
 from swingsim._grid.case.tables import GENERATOR_KINDS
 from swingsim._grid.power_flow.solution import OperatingPoint
@@ -75,14 +79,17 @@ def require_machines(point: OperatingPoint) -> OperatingPoint:
     return point
 
 
-def machines(point: OperatingPoint, modelled: Ints | None = None) -> Machines:
+def machines(point: OperatingPoint, modelled: Iterable[int] = ()) -> Machines:
     """The machines at an operating point, with typical values for the data that no file gave.
 
     The generators at the rows `modelled` have no rotor, but a model of their own, and so are no negative loads.
     """
     grid, every = point.grid, point.grid.generators
     rotating = every.kind == "machine"
-    passive, active = ~rotating & ~np.isin(np.arange(len(every)), modelled), np.maximum(point.generation.real, 0.0)
+    passive, active = (
+        ~rotating & ~np.isin(np.arange(len(every)), list(modelled)),
+        np.maximum(point.generation.real, 0.0),
+    )
     generators, output = every.take(rotating), point.generation[rotating]
     base = generators.base_mva / grid.base_mva
     # Many cases leave MBASE at 100 under a far larger output. Typical values on that base would describe no machine.
@@ -115,6 +122,8 @@ def machines(point: OperatingPoint, modelled: Ints | None = None) -> Machines:
         for note in note_on(sentence, GENERATOR_KINDS[kind], all_names[passive & (every.kind == kind)])
     ]
     notes += [note for text, rows in assumptions.items() for note in note_on(text, "machine", names[rows])]
+    unheeded = "Ignored H or D in grid.records, where grid.generators differs (set machine_H or machine_D), for {}"
+    notes += note_on(unheeded, "machine", _edited_records(grid))
     return Machines(
         names=tuple(names.tolist()),
         generator=np.flatnonzero(rotating),
@@ -128,6 +137,19 @@ def machines(point: OperatingPoint, modelled: Ints | None = None) -> Machines:
         inverter_share=float(active[passive & (every.kind == "inverter")].sum() / (active.sum() or 1.0)),
         notes=(*grid.machine_notes, *notes),
     )
+
+
+def _edited_records(grid: Case) -> list[str]:
+    """The machines whose record has another H or D than the one that was read from it."""
+    last = {one.machine: one for one in grid.records if one.model in MODELS and MODELS[one.model].role == "machine"}
+    edited = []
+    for name, h, d in zip(machine_names(grid), grid.generators.h, grid.generators.d, strict=True):
+        if (record := last.get(name.upper())) and not np.isnan(h):
+            texts = dict(zip(MODELS[record.model].values.split(), record.values, strict=False))
+            with suppress(KeyError, ValueError):
+                given = [float(str(texts[key]).upper().replace("D", "E")) for key in "HD"]
+                edited += [name] * (not np.allclose(given, [h, d]))
+    return edited
 
 
 def _typical_values(lacking: Bools) -> dict[str, Bools]:

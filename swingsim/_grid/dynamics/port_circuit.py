@@ -1,5 +1,6 @@
 """The linear circuit of a grid between its ports. It is factorised once, and an event is a correction of low rank."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,10 +100,10 @@ class Factors:
 
     def voltages(self, currents: Complexes) -> Complexes:
         """(..., bus) for currents (..., port)."""
-        if np.prod(self._shape) <= _DENSE_ENTRIES:
+        if math.prod(self._shape) <= _DENSE_ENTRIES:
             return currents @ self._response.T
-        columns = self.feed @ currents.reshape(-1, len(self.buses)).T
-        return self._lu.solve(columns).T.reshape(*currents.shape[:-1], self._shape[0])
+        _, feed, factors, _ = self.sparse_form
+        return np.asarray(factors.solve(feed.times(currents)))[..., np.argsort(self._reduction[1])]
 
     @cached_property
     def _response(self) -> Complexes:
@@ -110,12 +111,16 @@ class Factors:
 
     @cached_property
     def among_ports(self) -> Complexes:
-        parts = np.array_split(self.buses, min(len(self.buses), 1 + np.prod(self._shape) // (8 * _DENSE_ENTRIES)))
+        parts = np.array_split(self.buses, min(len(self.buses), 1 + math.prod(self._shape) // (8 * _DENSE_ENTRIES)))
         return np.hstack([self.impedances(some)[self.buses] for some in parts])
 
     @cached_property
+    def _reduction(self) -> tuple[Reduction, Ints]:
+        return reduction(self.matrix)
+
+    @cached_property
     def sparse_form(self) -> tuple[SparseMatrix, SparseMatrix, Reduction, SparseMatrix]:
-        factors, order = reduction(self.matrix)
+        factors, order = self._reduction
         feed, matrix = self.feed[order], self.matrix[order][:, order]
         return SparseMatrix.of(matrix), SparseMatrix.of(feed), factors, SparseMatrix.of(feed.T)
 

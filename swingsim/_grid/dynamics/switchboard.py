@@ -80,7 +80,7 @@ class GridSwitchboard(Switchboard):
 
     def loads(self) -> dict[str, complex]:
         drawn = consumption(self.origin.point) * self.grid.base_mva
-        return {self.bus_name(bus): drawn[bus] for bus in np.flatnonzero(drawn.real > 0)}
+        return {self.bus_name(bus): drawn[bus] for bus in np.flatnonzero(drawn.real > 0).tolist()}
 
     def transformers(self) -> Bools:
         buses, branches = self.grid.buses, self.grid.branches

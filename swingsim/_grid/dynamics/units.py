@@ -74,7 +74,7 @@ class Units:
         node_of_name = {name: node for node, name in enumerate(self.names)}
         placed += [(m, [node_of_name[name] for name in motors[m][0].names], rows) for m, rows in devices.motors.items()]
         groups = [self._group(model, np.array(nodes), list(records.values())) for model, nodes, records in placed]
-        self.groups = [group for group in groups if len(group.members)]
+        self.groups = sorted((g for g in groups if len(g.members)), key=lambda g: not issubclass(g.model, Injector))
         # A machine with no record of its windings, and an infinite bus, are constant voltages.
         plain = ~self.own
         for group in (group for group in self.groups if issubclass(group.model, Injector)):
@@ -127,7 +127,7 @@ def constant_voltages(members: Ints) -> DeviceGroup:
 
 
 def joined(tables: Sequence[_Table]) -> _Table:
-    return tables[0]._make(map(np.concatenate, zip(*tables, strict=True)))
+    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
 def _machines(
