@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -123,13 +123,17 @@ def memory_of_run(board: Switchboard, events: Sequence[Event | Protection], t_en
     return _STEPS_AND_STACK + _COPIES * sum(own)
 
 
+def is_list(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
 def chosen(argument: str, value: object, every: Sequence[_Case]) -> list[_Case]:
     """What a user listed, or `every` for "all"."""
     if isinstance(value, str) and value == "all":
         return list(every)
     if value is None:
         return []
-    if isinstance(value, str) or not isinstance(value, Iterable):
+    if not is_list(value):
         raise InputError(f'{argument} must be "all" or a list, not {value!r}.')
     return list(value)
 

@@ -1,15 +1,14 @@
 """The faults that the arguments of a clearing time stand for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeGuard
 
 from swingsim._base.errors import InputError
 from swingsim._events.events import BusFault, LineFault, LineTrip
 from swingsim._events.switchboard import Switchboard
 from swingsim._network.values import node_name
 from swingsim._studies.clearing_time.search import ClearedFault
-from swingsim._transients.contingency import LineName, line_of, place_of
+from swingsim._transients.contingency import LineName, is_list, line_of, place_of
 
 
 def is_all(value: object) -> bool:
@@ -20,7 +19,7 @@ def listed_buses(board: Switchboard, bus: object) -> list[str] | None:
     """None for one bus, which may be called "all"."""
     if is_all(bus) and "all" not in board.buses():
         return board.buses()
-    return [node_name(own) for own in bus] if _is_list(bus) else None
+    return [node_name(own) for own in bus] if is_list(bus) else None
 
 
 def cleared_faults(
@@ -54,19 +53,15 @@ def cleared_faults(
 
 def _tripped_lines(board: Switchboard, trip: object) -> tuple[LineName, ...]:
     """From one line, or from a list of them."""
-    entries = list(trip) if _is_list(trip) else []
+    entries = list(trip) if is_list(trip) else []
     named = {f"trip[{index}]": line for index, line in enumerate(entries)}
     lines: dict[int, LineName] = {}
-    for argument, given in (named if any(map(_is_list, entries)) else {"trip": trip}).items():
+    for argument, given in (named if any(map(is_list, entries)) else {"trip": trip}).items():
         start, end, circuit = line = line_of(argument, given)
         if (place := place_of(argument, board, LineTrip(start, end, circuit=circuit, time=0.0))) in lines:
             raise InputError(f"{argument}: line {start}–{end} is listed twice.")
         lines[place] = line
     return tuple(lines.values())
-
-
-def _is_list(value: object) -> TypeGuard[Iterable[Any]]:
-    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
 def _row(board: Switchboard, bus: str) -> int:

@@ -1,6 +1,6 @@
 """The contingencies that the arguments of a screening stand for."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from swingsim._base.arguments import number
@@ -21,7 +21,7 @@ from swingsim._events.records import event_record, require_events
 from swingsim._events.schedule import Schedule
 from swingsim._events.switchboard import Switchboard
 from swingsim._events.triggers import Protection
-from swingsim._transients.contingency import LineName, chosen, line_of, place_of
+from swingsim._transients.contingency import LineName, chosen, is_list, line_of, place_of
 
 
 class Contingency(NamedTuple):
@@ -168,7 +168,7 @@ def _positions(position: object) -> list[float]:
     """By default both ends."""
     if position is None:
         return [0.0, 1.0]
-    shares = list(position) if isinstance(position, Iterable) and not isinstance(position, str) else [position]
+    shares = list(position) if is_list(position) else [position]
     if not shares:
         raise InputError("position must hold at least one share of the line, from 0 to 1.")
     return [number("position", share) for share in shares]

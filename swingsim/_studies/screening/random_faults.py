@@ -15,13 +15,14 @@ from swingsim._results.dataset.variables import text_variable, units_of, variabl
 from swingsim._sampling.intervals import InterimAnalysis, share
 from swingsim._studies.screening.contingencies import Contingency
 from swingsim._studies.screening.ranking import ACCEPTABLE, FAIL, UNKNOWN, VERDICT_ORDER
+from swingsim._transients.contingency import is_list
 
 BREAKS_CRITERIA, NOT_ASSESSED = "breaks-criteria", "not-assessed"
 
 
 def checked_durations(duration: object, samples: object, others: Iterable[object]) -> tuple[float, float] | None:
     """The range of random faults, or None without `samples`. `others` are the arguments that list no faults."""
-    ends = list(duration) if isinstance(duration, Iterable) and np.ndim(duration) else []
+    ends = list(duration) if is_list(duration) else []
     if samples is None:
         if ends:
             raise InputError("duration is a range only for random faults, so give samples too, or one duration.")
@@ -41,7 +42,7 @@ def draw(places: Sequence[Contingency], durations: tuple[float, float], samples:
         order, spans = generator.permutation(len(places)), generator.uniform(*durations, len(places))
         for place, duration in zip(order[: samples - len(cases)], spans.tolist(), strict=False):
             name, (fault, *others), argument = places[place]
-            events = (replace(fault, duration=duration), *others)  # type: ignore[call-arg]
+            events = (replace(fault, duration=duration), *others)
             cases.append(Contingency(f"{name} (sample {len(cases) + 1})", events, argument))
     return cases
 

@@ -130,7 +130,9 @@ def screening(
     batch = Batch.on(board, steady_start(network).state, t_end, solver, limits)
     stability = StartStability.of(network, batch.state, t_end)
     warnings = [*stability.warnings(), *_warnings_at_rest(batch), *chosen.warnings]
-    warnings += model_warnings(board, [event for case in chosen.cases for event in case.events])
+    warnings += model_warnings(
+        board, [event for case in chosen.cases for event in case.events if isinstance(event, Event)]
+    )
 
     def result_of(rows: xr.Dataset) -> xr.Dataset:
         verdicts = [from_unstable_start(own) if stability.decisive else own for own in rows["verdict"].values]

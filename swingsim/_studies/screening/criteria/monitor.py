@@ -250,7 +250,7 @@ def _load_lost(board: Switchboard, stage: Stage) -> Measurement:
 
 def _around(sample: np.intp, time: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Closer times and values on either side of a sample, on the parabola through it and its neighbours."""
-    near = np.arange(max(sample - 1, 0), min(sample + 2, len(time)))
+    near = np.arange(len(time))[max(int(sample) - 1, 0) : sample + 2]
     if np.diff(time[near]).min() < 1e-6 * np.ptp(time[near]):
         near = near[[0, -1]]
     closer = np.linspace(time[near[0]], time[near[-1]], 81)
