@@ -254,7 +254,7 @@ def _around(sample: np.intp, time: Floats, values: Floats) -> tuple[Floats, Floa
     if np.diff(time[near]).min() < 1e-6 * np.ptp(time[near]):
         near = near[[0, -1]]
     closer = np.linspace(time[near[0]], time[near[-1]], 81)
-    return closer, lagrange(time[near], closer) @ values[near]
+    return closer, np.asarray(lagrange(time[near], closer)) @ values[near]
 
 
 def _ticks(steps: Steps, origin: float, interval: float, count: float = np.inf) -> Floats:
