@@ -26,6 +26,9 @@ def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Ite
     advance = lane_for(stage, rtol, atol) or partial(_by_diffrax, stage, rtol, atol)
     while time < stage.end:
         width, times, states = advance(state, time, stage.end, width, widest)
+        # Where the equations end, steps can shrink until they no longer move the clock.
+        if not (moved := np.diff(times, prepend=time) > 0).all():
+            times, states = times[moved], states[moved]
         if len(times):
             steps = Steps(stage, np.append(time, times), states)
             time, state = steps.times[-1], steps.final
