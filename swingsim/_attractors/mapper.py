@@ -141,7 +141,7 @@ class _Block:
         """With idle states a run comes to rest beside the state that stands for its family, and not on it."""
         for run in np.flatnonzero(among & at_rest(self._job.system, self._runs) & ~self._was_at_rest[self._sample]):
             self._was_at_rest[self._sample[run]] = True
-            if not isinstance(found := self._catalogue.discover(self._runs, run), str):
+            if not isinstance(found := self._catalogue.discover(self._runs, int(run)), str):
                 self._close(np.array([run]), found.outcome)
 
     def _stop_steady_drifters(self) -> None:

@@ -87,6 +87,7 @@ class Device(Diagram):
         role: What it is to its unit, which has at most one device in each role.
         values: The names of the values of its record, in order. In `p`, a prime is written p: X''d is ``p.Xppd``.
         requires: What the values must satisfy. Beside that, no time constant is negative unless it is a lead.
+        unused: The values that have no effect here, so that an edit of them is refused.
         texts: The values that are no numbers, and so are not in `p`.
         watched_bus: The value that names a bus to measure, where it is not 0.
         watched_branch: The three values that name a branch to measure: from, to and circuit.
@@ -97,6 +98,7 @@ class Device(Diagram):
     values: ClassVar[str]
     requires: ClassVar[str] = ""
     leads: ClassVar[str] = ""
+    unused: ClassVar[str] = ""
     texts: ClassVar[str] = ""
     watched_bus: ClassVar[str] = ""
     watched_branch: ClassVar[str] = ""

@@ -38,9 +38,9 @@ def run(
         overrides: Values in place of those in the file, under keys such as ``"study.samples"`` or ``"event.1.time"``.
         output: A ``.nc`` or ``.zarr`` path to save to. It is checked before the study starts.
         force: Whether to replace an existing output.
-        resume: Whether to continue the basin study or the sweep in the ``.zarr`` output.
+        resume: Whether to continue the basin study, screening, escape study or sweep in the ``.zarr`` output.
         workers: How many cores to use. By default all that the process may.
-        scheduler: The address of a Dask scheduler, for a basin study or a sweep on several machines.
+        scheduler: The address of a Dask scheduler, to run such a study on several machines.
 
     Example:
         >>> from pathlib import Path

@@ -148,8 +148,8 @@ def test_only_synchronous_machines_get_rotors(read, edited, record, kind, note):
     found = machines(point)
     assert (found.names, grid.generators.kind[2]) == (("1:1", "2:1"), kind)
     assert found.other_output[1] == point.generation[2]
-    assert "after H and D in the GENCLS record of 1 machine: 2:1" in found.notes[0]
-    assert note in found.notes[1]
+    for text in ("after H and D in the GENCLS record of 1 machine: 2:1", note):
+        assert sum(text in sentence for sentence in found.notes) == 1
 
 
 def test_cases_and_tables_mark_what_has_no_rotor(read, edited):

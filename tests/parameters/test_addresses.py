@@ -85,6 +85,11 @@ def test_an_edit_that_cannot_act_is_refused(nine_bus, model, values, message):
         getattr(nine_bus, model)().replace(**values)
 
 
+def test_an_edit_of_a_value_that_its_model_does_not_use_is_refused(nine_bus):
+    with pytest.raises(ss.InputError, match="IEEET1 at 1:1 does not use exciter_SWITCH"):
+        nine_bus.detailed().replace(exciter_SWITCH=1)
+
+
 def test_an_absurd_inertia_gets_a_note_for_as_long_as_it_holds(nine_bus):
     net = nine_bus.classical()
     heavy = net.replace(inertia={"3:1": 3.01})

@@ -15,6 +15,7 @@ class IEEEX1(RotatingExciter):
     """DC, with fixed limits on VR."""
 
     values = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF SWITCH E1 SE1 E2 SE2"
+    unused = "SWITCH"
     bus_fed: ClassVar[bool] = False  # whether the regulator's limits fall with the terminal voltage
     floor: ClassVar[Limits | None] = None
 

@@ -10,6 +10,7 @@ class ESST1A(BusFedExciter):
     """UEL says where a limiter of underexcitation would act. There is none."""
 
     values = "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"
+    unused = "UEL"
     requires = f"{BusFedExciter.requires}, VOS >= 0, VOS <= 2, KLR >= 0, VAMIN <= VAMAX"
 
     def resting_error(self, at: Signals) -> Array:

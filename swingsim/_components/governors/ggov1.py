@@ -21,6 +21,7 @@ class GGOV1(Governor):
         "Rselect Flag R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact Kturb Wfnl Tb Tc Teng Tfload "
         "Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"
     )
+    unused = "Rup Rdown"
     requires = (
         "R >= 0, maxerr >= 0, minerr <= 0, Kpgov >= 0, Kigov >= 0, Kdgov >= 0, Vmin <= Vmax, Tact > 0, Kturb > 0, "
         "Kpload >= 0, Kiload >= 0, Ropen >= 0, Rclose <= 0, Aset >= 0, Ka >= 0, db >= 0"

@@ -23,6 +23,7 @@ class REGCA1(CurrentSource):
 
     commanded = True
     values = "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel"
+    unused = "Accel"
     requires = "Tg > 0, Rrpwr >= 0, Lvpnt0 <= Lvpnt1, Khv >= 0, Iqrmax >= 0, Iqrmin <= 0"
 
     @classmethod

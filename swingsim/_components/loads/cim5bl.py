@@ -22,6 +22,7 @@ class CIM5BL(Motor):
     """
 
     values = "IT RA XA XM R1 X1 R2 X2 E1 SE1 E2 SE2 MBASE PMULT H VI TI TB D TNOM"
+    unused = "E1 E2 TI TB TNOM"
     requires = "RA >= 0, XA >= 0, XM > 0, R1 > 0, X1 > 0, R2 >= 0, X2 >= 0, MBASE >= 0, H > 0, D >= 0"
 
     @classmethod

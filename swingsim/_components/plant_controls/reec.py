@@ -123,6 +123,7 @@ class REECA1(_WithTables):
         "Bus PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp QMax QMin "
         f"VMAX VMIN Kqp Kqi Kvp Kvi Vbias Tiq dPmax dPmin PMAX PMIN Imax Tpord {_TABLES}"
     )
+    unused = "PFLAG"
     leads = "Thld"
 
     def bias(self) -> Signal:

@@ -152,6 +152,9 @@ class GridEditor(Editor[GridNetwork]):
             for place in np.flatnonzero(new != old.values).tolist():
                 node = old.nodes[place]
                 if field := self._fields.get(name, {}).get(node):
+                    model = MODELS[field.record.model]
+                    if model.values.split()[field.column] in model.unused.split():
+                        raise InputError(f"nothing would change, since {model.__name__} at {node} does not use {name}.")
                     texts.setdefault(field.record, list(field.record.values))[field.column] = repr(float(new[place]))
                 if name in self._rotors:
                     # A typical D is assumed only while H is too, so the two are set together.
