@@ -52,9 +52,14 @@ def factorize(matrix: np.ndarray | sparray) -> Solve | None:
     if not issparse(matrix):
         factors, pivots, singular = dgetrf(matrix)
         return None if singular else lambda right: dgetrs(factors, pivots, right)[0]
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
+    # A saturated limiter leaves an empty row. SuperLU would go on, and call BLAS with illegal sizes.
+    columns = csc_array(matrix)
+    if not columns.diagonal().all() and structural_rank((columns != 0).T) < columns.shape[0]:
+        return None
     try:
-        return splu(csc_array(matrix), diag_pivot_thresh=0.1).solve
+        return splu(columns, diag_pivot_thresh=0.1).solve
     except RuntimeError:
         return None

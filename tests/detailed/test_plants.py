@@ -1,11 +1,13 @@
 """Grid-following plants, compensators, motors and load models on the network, and the sparse form of the circuit."""
 
+import ctypes
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
 
 import swingsim as ss
 from swingsim._base.jax_setup import in_float64
@@ -19,6 +21,7 @@ from swingsim._grid.power_flow.solution import operating_point
 from swingsim._integrate.batches import run_together
 from swingsim._integrate.ensemble.kernel.stages import stage_kernel
 from swingsim._systems.fixed_point import fixed_point
+from swingsim._systems.linear import factorize
 from swingsim._systems.systems import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::swingsim.SwingsimWarning")
@@ -207,6 +210,26 @@ def test_a_stored_run_with_plants_continues_and_one_of_the_first_release_keeps_i
     old = ss.modes(detailed_at(operating_point(network.grid), models=FIRST_MODELS))
     old["grid_model_options"] = old["grid_model_options"].copy(data='{"own": []}')
     assert system_of(ss.network_of(old)).layout.nodes == 2
+
+
+def test_jax_finds_the_slopes_of_a_plant(nine):
+    import jax
+
+    system, state = under(nine(FIRST_TWO + PLANT).detailed(), ss.LoadStep(9, time=0, mw=20))
+    direction = np.random.default_rng(0).uniform(-1, 1, len(state)) * system.moves
+    state += 1e-3 * direction
+    slope = in_float64(jax.jit(lambda x: jax.jvp(system.equations.field(system.parameters), (x,), (direction,))[1]))
+    assert_allclose(np.asarray(slope(state))[system.moves], system.jacobian(state) @ direction[system.moves], atol=1e-4)
+
+
+def test_a_matrix_with_empty_rows_never_reaches_blas(capfd):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        matrix = (rng.random((80, 80)) < 0.06) * rng.normal(size=(80, 80)) + np.eye(80)
+        matrix[rng.choice(80, 6)] = 0
+        assert factorize(csr_array(matrix)) is None
+    ctypes.CDLL(None).fflush(None)
+    assert "illegal" not in capfd.readouterr().out
 
 
 EVENTS = [

@@ -58,7 +58,11 @@ class REGCA1(CurrentSource):
         filtered = self.lag("V", at.voltage, p.Tfltr * p.Lvplsw)
         lvpl = p.lvpl_slope * xp.maximum(filtered - p.Zerox, 0.0) + _LIFT * xp.maximum(filtered - p.Brkpt, 0.0)
         rate = self.between((at.active_command - Ip) / p.Tg, *self.rising_at_most(Ip, p.Ip_rise))
-        self.integrator("Ip", rate, Limits(-np.inf, "Lvpl1", times=lvpl + 1 - p.Lvplsw + 1e-12))
+        share = lvpl + 1 - p.Lvplsw
+        if self.starting:
+            self.widen("Lvpl1", Ip / share, +1)
+        # As a factor on the limits, the share would give the infinite one a slope that is NaN.
+        self.integrator("Ip", rate, Limits(-np.inf, 0.0, high_drop=-p.Lvpl1 * share))
         self.integrator("Iq", self.between((at.reactive_command - self.state("Iq")) / p.Tg, p.Iq_fall, p.Iq_rise))
 
     def _share(self, voltage: Array) -> Array:
