@@ -108,7 +108,8 @@ def differences(
         ahead, behind = np.asarray(function(np.stack([at + steps, at - steps])))
         found.append((ahead - behind) / (2 * size))
     coarse, fine = np.concatenate(found, axis=1)[[0, -1]]
-    slopes: Floats = np.where(np.abs(fine - coarse) > 1e-3 * np.abs(fine).max(axis=0) + 1e-3, fine, coarse)
+    differs = np.abs(fine - coarse) > 1e-3 * np.abs(fine).max(axis=0) + 1e-3
+    slopes = np.asarray(np.where(differs, fine, coarse))
     column = np.full((len(slopes), max(inputs.max(), outputs.max(initial=0)) + 1), -1)
     column[rank, inputs] = np.arange(len(inputs))
     probe, row = np.nonzero((slopes != 0) & (column[:, outputs] >= 0))
