@@ -66,8 +66,8 @@ class Diagram:
         return self.xp.minimum(self.xp.maximum(signal, low), high)
 
     def dead_band(self, signal: Array, low: Signal, high: Signal) -> Array:
-        """How far the signal is outside the band."""
-        return signal - self.between(signal, low, high)
+        """How far the signal is outside the band. In this form JAX finds the slope 1 at rest in a band of no width."""
+        return self.xp.maximum(signal - high, 0.0) + self.xp.minimum(signal - low, 0.0)
 
     def widen(self, limit: str | float, value: Array, side: int) -> None:
         """Move a limit out to `value`. `side` is +1 for an upper limit, and −1 for a lower one."""

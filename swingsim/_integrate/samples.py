@@ -71,7 +71,7 @@ class Samples:
         if not self.stage.system.reduced:
             return self.frequency[:, : self.phasors.shape[1]]
         (later,) = self._observe(self._sources + _INSTANT * self._rates(self._observed), "phasors")
-        return angles_of(later * self.phasors.conj() / np.maximum(self.bus_voltage, 1e-300)) / _INSTANT
+        return angles_of(later * self.phasors.conj() * np.maximum(self.bus_voltage, 1e-300) ** -1) / _INSTANT
 
     @cached_property
     def frequency(self) -> Floats:
