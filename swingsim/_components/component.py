@@ -104,7 +104,7 @@ class Device(Diagram):
     watched_branch: ClassVar[str] = ""
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
         """Each check of the values: the devices that fail it, the value's name, and what it must be."""
         lags = [name for name in cls.values.split() if name[0] == "T" and name not in cls.leads.split()]
         for condition in filter(None, [*cls.requires.split(", "), *(f"{name} >= 0" for name in lags)]):
@@ -252,5 +252,5 @@ def identifier(name: str) -> str:
 
 
 def one_of(p: SimpleNamespace, name: str, *choices: int) -> tuple[Bools, str, str]:
-    """The check of a switch, for `Device.faults`."""
+    """The check of a switch, for `Device.violations`."""
     return ~np.isin(getattr(p, name), choices), name, f"{', '.join(map(str, choices[:-1]))} or {choices[-1]}"

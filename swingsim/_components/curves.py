@@ -42,10 +42,10 @@ def table_of(p: SimpleNamespace, x: str, y: str, points: int) -> list[list[Array
     return [[getattr(p, f"{name}{k + 1}") for k in range(points)] for name in (x, y)]
 
 
-def table_faults(
+def table_violations(
     p: SimpleNamespace, x: str, y: str, points: int, *, rising: bool = False
 ) -> Iterator[tuple[Bools, str, str]]:
-    """For `Device.faults`. A table may end early, in zeros or by repeating its last point."""
+    """For `Device.violations`. A table may end early, in zeros or by repeating its last point."""
     xs, ys = np.array(table_of(p, x, y, points))
     ended = np.zeros(xs.shape[1], bool)
     for k in range(1, points):

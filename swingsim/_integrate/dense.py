@@ -43,7 +43,7 @@ def dense_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Iterat
     if solver.status == "failed":
         raise SolverError(
             f"the explicit solver gave up at time {solver.t:g}: its step shrank to nothing. Try the implicit method or "
-            f"looser tolerances, and check {stage.system.suspects}."
+            f"looser tolerances, and check {stage.system.description}."
         )
 
 

@@ -71,7 +71,7 @@ def _step(solver: Radau, stage: Stage, time: float) -> None:
 def _failure(stage: Stage, time: float, cause: str) -> SolverError:
     return SolverError(
         f"the implicit solver gave up at time {time:g} ({cause}). Try looser tolerances, and check "
-        f"{stage.system.suspects} for values that are NaN, infinite or not smooth."
+        f"{stage.system.description} for values that are NaN, infinite or not smooth."
     )
 
 

@@ -91,7 +91,7 @@ def _unless_stalled(blocks: Iterator[Steps]) -> Iterator[Steps]:
                 raise SolverError(
                     f"the solver gave up at time {steps.times[-1]:g}: with steps of {covered / count:.1g} it would "
                     "never finish. Try the implicit method or looser tolerances, and check "
-                    f"{steps.stage.system.suspects} for values that are NaN, infinite or not smooth."
+                    f"{steps.stage.system.description} for values that are NaN, infinite or not smooth."
                 )
             count, covered = 0, 0.0
 

@@ -32,7 +32,7 @@ class DetailedSystem(System):
 
     equations: GridEquations
     parameters: GridParameters
-    suspects = "the detailed model"
+    description = "the detailed model"
     jacobian_error = 1e-7
     reduced = True
     _scales: SpectralScales | None = None

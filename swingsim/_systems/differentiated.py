@@ -30,7 +30,7 @@ class DifferentiatedSystem(System):
         if self._scales is None:
             jacobian = self.jacobian(self.layout.join(self.network.theta if self.rest is None else self.rest))
             if not np.isfinite(jacobian.data).all():
-                raise InputError(f"the slopes of {self.suspects} are not finite at the default states.")
+                raise InputError(f"the slopes of {self.description} are not finite at the default states.")
             self._scales = SpectralScales(jacobian, self.layout, self.moves, len(self.topology.source))
         return self._scales
 
@@ -51,7 +51,9 @@ class DifferentiatedSystem(System):
         driven = self.under(self.parameters._replace(power=self.parameters.power + 1))
         gain, elsewhere = driven.rates(states) - self.rates(states)
         if not np.allclose(gain, elsewhere, rtol=1e-8, atol=1e-10 * np.abs(gain).max()) or not gain.any():
-            raise InputError(f"noise adds to the power, so {self.suspects} must add node.power with a constant factor.")
+            raise InputError(
+                f"noise adds to the power, so {self.description} must add node.power with a constant factor."
+            )
         return gain
 
     def evaluate(self, build: Callable[..., Callable[..., Array]], state: Floats) -> Floats:

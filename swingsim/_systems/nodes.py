@@ -69,7 +69,7 @@ class NodeSystem(DifferentiatedSystem):
         super().__init__(network, rest, base_hz)
         self.parameters, self.equations = parameters_of(network), NodeEquations(len(network.nodes), groups_of(network))
         self.layout = self.equations.layout
-        self.suspects = f"the node model {listing(dict.fromkeys(group.model.name for group in groups_of(network)))}"
+        self.description = f"the node model {listing(dict.fromkeys(group.model.name for group in groups_of(network)))}"
 
     @cached_property
     def has_frequency(self) -> Bools:

@@ -55,7 +55,7 @@ class PhaseEquations:
 class PhaseSystem(System):
     equations: PhaseEquations
     parameters: Parameters
-    suspects = "the parameters and the coupling function"
+    description = "the parameters and the coupling function"
 
     def __init__(self, network: Network, rest: Floats | None = None, base_hz: float | None = None) -> None:
         super().__init__(network, rest, base_hz)

@@ -41,7 +41,7 @@ class System(ABC):
     equations: Equations
     parameters: Any
     # What to check when a solver gives up.
-    suspects: str
+    description: str
     # Whether numpy's `rates` are a product with a dense matrix, or cheaper still, and so as fast as compiled ones.
     dense = False
     # The share of the typical rate by which differences in `jacobian` may move an eigenvalue.

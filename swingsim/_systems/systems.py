@@ -31,6 +31,6 @@ def require_phase_model(network: object, study: str) -> Network:
     if not isinstance(system := system_of(checked), PhaseSystem):
         raise InputError(
             f"{study} rests on the theory of phase oscillators at fixed voltages, which does not cover "
-            f"{system.suspects}. Use steady_states, modes, basins or simulate."
+            f"{system.description}. Use steady_states, modes, basins or simulate."
         )
     return checked

@@ -151,7 +151,7 @@ def test_a_result_that_cannot_be_saved_is_kept_elsewhere(tmp_path, result, monke
 @both_formats
 def test_a_newer_format_is_refused_and_an_older_one_migrated(tmp_path, result, name, monkeypatch):
     ss.save(result.assign_attrs(format_version=7), tmp_path / name)
-    with pytest.raises(ss.InputError, match=r"format_version 7, .* up to 2. Upgrade"):
+    with pytest.raises(ss.InputError, match=r"format_version 7, .* up to 3. Upgrade"):
         ss.load(tmp_path / name)
     monkeypatch.setattr(storage, "FORMAT_VERSION", 8)
     monkeypatch.setitem(storage.MIGRATIONS, 7, lambda old: old.rename(label="outcome_of"))

@@ -16,8 +16,8 @@ class ESST4B(CompoundExciter):
     requires = f"{CompoundExciter.requires}, KPR >= 0, KIR >= 0, KPM >= 0, KIM >= 0"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield p.KPR + p.KIR == 0, "KPR", "above 0 where KIR is 0"
         yield p.KPM + p.KIM == 0, "KPM", "above 0 where KIM is 0"
 

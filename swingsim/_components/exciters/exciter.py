@@ -16,8 +16,8 @@ class Exciter(Control):
     role = "exciter"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         if "KF" in (names := cls.values.split()):
             yield p.KF < 0, "KF", "at least 0"
             name, lag = ("TF", p.TF) if "TF" in names else ("TF1", p.TF1 + p.TF2)
@@ -40,8 +40,8 @@ class RotatingExciter(Exciter):
     requires = "KA > 0, TE > 0, E1 >= 0, SE1 >= 0, E2 >= 0, SE2 >= 0, VRMIN <= VRMAX"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         rising = (p.E2 - p.E1) * (p.SE2 * p.E2 - p.SE1 * p.E1) > 0
         yield (p.E1 * p.SE1 * p.E2 * p.SE2 > 0) & ~rising, "SE2", "such that saturation rises between E1 and E2"
 

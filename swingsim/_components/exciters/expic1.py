@@ -17,8 +17,8 @@ class EXPIC1(RotatingExciter):
     requires = RotatingExciter.requires.replace("TE > 0", "VR2 <= VR1, EFDMIN <= EFDMAX, KP >= 0, KI >= 0, KC >= 0")
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield (p.TA3 > 0) & (p.TA2 + p.TA4 == 0), "TA3", "0 where TA2 and TA4 are"
 
     def resting_error(self, at: Signals) -> Array:

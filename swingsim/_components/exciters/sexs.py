@@ -31,8 +31,8 @@ class SCRX(SEXS):
     requires = f"{SEXS.requires}, rc/rfd >= 0"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "CSWITCH", 0, 1)
 
     def resting_error(self, at: Signals) -> Array:

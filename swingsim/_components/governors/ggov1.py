@@ -29,8 +29,8 @@ class GGOV1(Governor):
     leads = "Tc"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "Rselect", -2, -1, 0, 1)
         yield one_of(p, "Flag", 0, 1)
         yield (p.Kdgov > 0) & (p.Tdgov == 0), "Tdgov", "above 0 where Kdgov is"

@@ -18,8 +18,8 @@ class IEEEG1(Governor):
     texts = "M"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield p.K1 + p.K3 + p.K5 + p.K7 <= 0, "K1", "such that K1 + K3 + K5 + K7 is above 0"
 
     def start(self, at: Signals) -> None:

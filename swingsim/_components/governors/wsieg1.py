@@ -7,7 +7,7 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Bools, Floats
 from swingsim._components.component import Signals, one_of
-from swingsim._components.curves import interpolated, table_faults, table_of
+from swingsim._components.curves import interpolated, table_violations, table_of
 from swingsim._components.diagram import STEP_TIME
 from swingsim._components.governors.ieeeg1 import IEEEG1
 
@@ -27,11 +27,11 @@ class WSIEG1(IEEEG1):
     requires = IEEEG1.requires.replace("PMIN <= PMAX", "db1 >= 0, err >= 0, err <= db1, db2 >= 0")
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "IBLOCK", 0, 1, 2, 3)
         yield (p.PMIN > p.PMAX) & ((p.PMAX != 0) | (p.IBLOCK < 2)), "PMIN", "at most PMAX"
-        yield from table_faults(p, "GV", "PGV", _POINTS, rising=True)
+        yield from table_violations(p, "GV", "PGV", _POINTS, rising=True)
 
     def start(self, at: Signals) -> None:
         super().start(at)

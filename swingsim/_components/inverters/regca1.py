@@ -27,8 +27,8 @@ class REGCA1(CurrentSource):
     requires = "Tg > 0, Rrpwr >= 0, Lvpnt0 <= Lvpnt1, Khv >= 0, Iqrmax >= 0, Iqrmin <= 0"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "Lvplsw", 0, 1)
         yield (p.Lvplsw == 1) & (p.Zerox >= p.Brkpt), "Zerox", "below Brkpt"
         yield (p.Lvplsw == 1) & (p.Lvpl1 <= 0), "Lvpl1", "above 0 where Lvplsw is 1"

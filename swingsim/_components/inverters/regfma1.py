@@ -27,8 +27,8 @@ class REGFMA1(Source):
     )
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1) for name in ("VFlag", "QVFlag"))
         yield (p.VFlag == 1) & (p.TVf == 0), "TVf", "above 0 where VFlag is 1"
 

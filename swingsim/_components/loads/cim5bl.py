@@ -26,8 +26,8 @@ class CIM5BL(Motor):
     requires = "RA >= 0, XA >= 0, XM > 0, R1 > 0, X1 > 0, R2 >= 0, X2 >= 0, MBASE >= 0, H > 0, D >= 0"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "IT", 1, 2)
         yield (p.R2 == 0) != (p.X2 == 0), "X2", "0 just where R2 is"
         yield (p.MBASE == 0) & (p.PMULT <= 0), "PMULT", "above 0 where MBASE is 0"

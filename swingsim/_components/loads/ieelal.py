@@ -11,7 +11,7 @@ class IEELAL(LoadModel):
     values = "a1 a2 a3 a4 a5 a6 a7 a8 n1 n2 n3 n4 n5 n6"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
         yield p.a1 + p.a2 + p.a3 <= 0, "a1", "such that a1 + a2 + a3 is above 0"
         yield p.a4 + p.a5 + p.a6 <= 0, "a4", "such that a4 + a5 + a6 is above 0"
 

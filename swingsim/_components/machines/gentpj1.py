@@ -23,8 +23,8 @@ class GENTPJ1(Source):
     requires = f"{WoundRotor.requires}, X''q > 0, Xq >= X''q, Kis >= 0".replace("Xq >= X''d, ", "")
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield (p.S12 > 0) & (p.S12 < p.S10), "S(1.2)", "at least S(1.0)"
         yield from transient_q_faults(p, "X''q")
 

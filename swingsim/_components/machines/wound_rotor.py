@@ -23,8 +23,8 @@ class WoundRotor(Source):
     )
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield (p.S12 > 0) & (p.S12 < p.S10), "S(1.2)", "at least S(1.0)"
 
     def start(self, emf: Complexes, terminal: Complexes, current: Complexes) -> Floats:

@@ -34,8 +34,8 @@ class DERA1(CurrentSource, PlantDiagram):
     )
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1) for name in cls.values.split()[:6])
 
     def start(self, voltage: Floats, current: Complexes) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Bools
 from swingsim._components.component import Control, Signals, one_of
-from swingsim._components.curves import interpolated, table_faults, table_of
+from swingsim._components.curves import interpolated, table_violations, table_of
 from swingsim._components.diagram import STEP_TIME, Limits, Signal
 from swingsim._components.plant_controls.blocks import NO_LIMIT, SUPPORT_REQUIRES, SWITCH_WIDTH, PlantDiagram
 
@@ -30,8 +30,8 @@ class REECB1(Control, PlantDiagram):
     stores: ClassVar[bool] = False
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1) for name in cls.values.split() if name.endswith("FLAG"))
 
     @classmethod
@@ -92,10 +92,10 @@ class _WithTables(REECB1):
     """The tables VDL1 and VDL2 lower the limits of Iq and Ip with the voltage. A table of zeros is no limit."""
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         for axis in "qp":
-            yield from table_faults(p, f"V{axis}", f"I{axis}", _POINTS)
+            yield from table_violations(p, f"V{axis}", f"I{axis}", _POINTS)
 
     def start(self, at: Signals) -> dict[str, Array]:
         """The parameters VDL1 and VDL2 lift the whole of a table."""

@@ -26,8 +26,8 @@ class REPCA1(Control, PlantDiagram):
     watched_bus, watched_branch = "Bus", "From To Circuit"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1) for name in ("VCFlag", "RefFlag", "Fflag"))
 
     def start(self, at: Signals) -> None:

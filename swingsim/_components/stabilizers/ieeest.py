@@ -16,8 +16,8 @@ class IEEEST(Stabilizer):
     leads = "T1 T3"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield one_of(p, "ICS", 0, 1, 2, 3, 4, 5, 6)
         yield (p.T5 > 0) & (p.T6 == 0), "T6", "above 0 where T5 is"
         order = np.where(p.A2 > 0, 2, p.A1 > 0) + np.where(p.A4 > 0, 2, p.A3 > 0)

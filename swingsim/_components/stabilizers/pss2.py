@@ -22,8 +22,8 @@ class PSS2A(Stabilizer):
     leads = "T1 T3 T8"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1, 2, 3, 4, 5, 6) for name in ("ICS1", "ICS2"))
         for name in "MN":
             yield ~np.isin(getattr(p, name), range(_MOST_POLES + 1)), name, f"a whole number from 0 to {_MOST_POLES}"

@@ -16,8 +16,8 @@ class ST2CUT(Stabilizer):
     leads = "T5 T7 T9"
 
     @classmethod
-    def faults(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
-        yield from super().faults(p)
+    def violations(cls, p: SimpleNamespace) -> Iterator[tuple[Bools, str, str]]:
+        yield from super().violations(p)
         yield from (one_of(p, name, 0, 1, 2, 3, 4, 5, 6) for name in ("ICS1", "ICS2"))
         yield (p.T3 > 0) & (p.T4 == 0), "T4", "above 0 where T3 is"
 

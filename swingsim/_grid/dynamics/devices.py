@@ -148,7 +148,7 @@ def values_of(model: type[Device], records: Sequence[DynamicRecord]) -> dict[str
         for column, name in enumerate(names)
         if name not in model.texts.split()
     }
-    for failing, name, condition in model.faults(SimpleNamespace(**values)):
+    for failing, name, condition in model.violations(SimpleNamespace(**values)):
         for row in np.flatnonzero(failing).tolist():
             given = values[identifier(name)][row]
             bound = values.get(identifier(condition.split()[-1]))

@@ -16,7 +16,7 @@ import xarray as xr
 
 from swingsim._base.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:

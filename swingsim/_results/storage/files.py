@@ -23,6 +23,7 @@ from swingsim._results.storage.netcdf import write_netcdf
 # Under each older `format_version`, the function that brings a result to the next one.
 MIGRATIONS: dict[int, Callable[[xr.Dataset], xr.Dataset]] = {
     1: lambda result: result,  # format 2 only adds variables, which every reader treats as optional
+    2: lambda result: result,  # and so does format 3
 }
 
 # A result up to this size is read at once. A larger one is read as it is used.

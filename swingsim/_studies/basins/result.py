@@ -15,7 +15,7 @@ from swingsim._results.start_stability import StartStability
 from swingsim._sampling.intervals import Share
 from swingsim._sampling.samplers import Given, SingleNode, Slice
 from swingsim._sampling.statistics import FATES, Shares, basin_entropy, is_state, slipping_groups
-from swingsim._studies.basins.doubts import doubts
+from swingsim._studies.basins.warnings import basin_warnings
 from swingsim._studies.basins.follow_up import FollowUp
 from swingsim._studies.basins.plan import Plan, checksum
 from swingsim._studies.basins.proven import proof_warnings, proven_variables
@@ -27,7 +27,11 @@ Variables = dict[str, xr.Variable]
 def basin_result(plan: Plan, tally: Tally, later: FollowUp, proof: Survey | None = None) -> xr.Dataset:
     network, sampler = plan.network, plan.starts.sampler
     variables = basin_variables(plan, tally) | later.variables(plan, len(tally.label))
-    warnings = [*doubts(plan, tally, plan.shares(tally), later), *plan.starts.warnings, *power_flow_warnings(variables)]
+    warnings = [
+        *basin_warnings(plan, tally, plan.shares(tally), later),
+        *plan.starts.warnings,
+        *power_flow_warnings(variables),
+    ]
     if isinstance(sampler, SingleNode | Slice):
         stability = StartStability.of(network, sampler.base.vector, plan.mapper.job.t_max)
         variables, warnings = variables | stability.variables(), stability.warnings() + warnings

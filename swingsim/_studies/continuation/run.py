@@ -86,7 +86,7 @@ def continuation(
     variables = _branch_variables(family, followed, points) | _bifurcation_variables(network, followed, points)
     end = "stalled" if points[-1].kind != "bound" else "stop" if points[-1].value == stop else "start"
     variables["end"] = text_variable((), end, "where the branch ends: at stop, back at its start, or stalled")
-    warnings += [*_doubts(curve, points, end), *parameter_warnings(network, [parameter])]
+    warnings += [*_branch_warnings(curve, points, end), *parameter_warnings(network, [parameter])]
     if samples is not None:
         options = {**(sampling or {}), "samples": samples, "workers": workers}
         shares, sentences = shares_along(network, parameter, at, sampled.tolist(), options)
@@ -160,7 +160,7 @@ def _bifurcation_variables(network: Network, followed: Parameter, points: list[P
     }
 
 
-def _doubts(curve: Curve, points: list[Point], end: str) -> list[str]:
+def _branch_warnings(curve: Curve, points: list[Point], end: str) -> list[str]:
     family, last = curve.family, points[-1].value
     sentences = jump_warnings(family.network, "the branch stalls where a line reaches the jump")
     if end == "stalled":

@@ -115,7 +115,9 @@ def _starts(
             raise InputError(f"initial must hold two starting states, not {starts.samples:,}.")
         return starts.sampler.states(0, 2), None, starts.warnings
     if windings is not None and system.reduced and not phase_of(system):
-        raise InputError(f"{system.suspects} has no state for each winding vector. Give initial, or nodes that slip.")
+        raise InputError(
+            f"{system.description} has no state for each winding vector. Give initial, or nodes that slip."
+        )
     cells = None if windings is None else checked_windings(network, windings)
     turning = nodes is not None or alone
     if cells is not None and len(cells) != 2 - turning:
@@ -144,7 +146,9 @@ def _known_outcomes(labeller: Labeller, pair: Floats) -> list[Outcome]:
     outcomes = labeller.outcomes(pair)
     for place, outcome in zip(("first", "second"), outcomes, strict=True):
         if outcome.kind in UNKNOWN:
-            remedy = "Raise t_max." if outcome.kind == "undecided" else f"Check {labeller.mapper.job.system.suspects}."
+            remedy = (
+                "Raise t_max." if outcome.kind == "undecided" else f"Check {labeller.mapper.job.system.description}."
+            )
             raise InputError(f"the run from the {place} start has no known outcome: it is {outcome.kind}. {remedy}")
     return outcomes
 

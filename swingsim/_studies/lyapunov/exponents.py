@@ -132,7 +132,9 @@ class _Bundle:
         while (runs.time < engine.t_max).any():
             runs = engine.advance(runs, every, _STEPS_AT_ONCE, lambda: None)
             if engine.failed(runs).any() or not np.isfinite(runs.state).all():
-                raise SolverError(f"the solver gave up. Check {self._system.suspects} for values that grow for ever.")
+                raise SolverError(
+                    f"the solver gave up. Check {self._system.description} for values that grow for ever."
+                )
         return engine.states(runs.state).T.copy()
 
     def _orthonormal(self, vectors: Floats) -> tuple[Floats, Floats]:

@@ -212,7 +212,7 @@ def _warnings(labeller: Labeller, estimates: Floats) -> Iterator[str]:
     if count := counts["failed"]:
         yield (
             f"The solver gave up on {counted(count, 'run')}, which count as missing the target. Check "
-            f"{job.system.suspects} for values that are NaN, infinite or not smooth."
+            f"{job.system.description} for values that are NaN, infinite or not smooth."
         )
     if count := counts["drift_locked"]:
         yield (

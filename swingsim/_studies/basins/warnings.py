@@ -13,7 +13,7 @@ from swingsim._studies.basins.plan import Plan
 from swingsim._studies.basins.protection import ignored_relay_warnings
 
 
-def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterator[str]:
+def basin_warnings(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterator[str]:
     def samples(kind: str = "", check: str = "") -> int:
         chosen = [outcome.kind == kind if kind else outcome.cross_check == check for outcome in tally.outcomes]
         return int(shares.counts[chosen].sum())
@@ -35,7 +35,7 @@ def doubts(plan: Plan, tally: Tally, shares: Shares, later: FollowUp) -> Iterato
         )
     if count := samples("failed") - events["no_solution"]:
         yield (
-            f"The solver gave up on {counted(count, 'run')}, of which nothing is known. Check {system.suspects} for "
+            f"The solver gave up on {counted(count, 'run')}, of which nothing is known. Check {system.description} for "
             "values that are NaN, infinite or not smooth, or choose other tolerances."
         )
     if count := events["too_fast"]:
