@@ -36,7 +36,8 @@ def explicit_steps(stage: Stage, state: Floats, rtol: float, atol: float) -> Ite
         if time < stage.end and not width > least:
             raise SolverError(
                 f"the explicit solver gave up at time {time:g}: its step shrank to nothing. Try the implicit method or "
-                f"looser tolerances, and check {stage.system.description} for values that are NaN, infinite or not smooth."
+                f"looser tolerances, and check {stage.system.description} for values that are NaN, infinite or not "
+                "smooth."
             )
 
 

@@ -61,7 +61,8 @@ def noisy_steps(stage: Stage, state: Floats, noise: Noise) -> Iterator[Steps]:
         path = _path(stage, state, noise, times, count)
         if not np.isfinite(path[: count + 1]).all() or halvings > _MOST_HALVINGS:
             raise SolverError(
-                f"the noisy run blew up after time {time:g}. Tighten the tolerance, and check {stage.system.description}."
+                f"the noisy run blew up after time {time:g}. Tighten the tolerance, and check "
+                f"{stage.system.description}."
             )
         turns = _turns(stage, path[: count + 1, layout.theta])
         if (turns > _MOST_TURN).any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Bools, Floats
 from swingsim._components.component import Signals, one_of
-from swingsim._components.curves import interpolated, table_violations, table_of
+from swingsim._components.curves import interpolated, table_of, table_violations
 from swingsim._components.diagram import STEP_TIME
 from swingsim._components.governors.ieeeg1 import IEEEG1
 

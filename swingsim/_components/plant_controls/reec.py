@@ -8,7 +8,7 @@ import numpy as np
 
 from swingsim._base.arrays import Array, Bools
 from swingsim._components.component import Control, Signals, one_of
-from swingsim._components.curves import interpolated, table_violations, table_of
+from swingsim._components.curves import interpolated, table_of, table_violations
 from swingsim._components.diagram import STEP_TIME, Limits, Signal
 from swingsim._components.plant_controls.blocks import NO_LIMIT, SUPPORT_REQUIRES, SWITCH_WIDTH, PlantDiagram
 

@@ -94,8 +94,8 @@ def spectrum_warnings(found: Sequence[Analysed]) -> list[str]:
 def theory_warnings(network: Network) -> list[str]:
     if phase_of(system := system_of(network)) is None:
         return [
-            f"The theory of winding cells holds at fixed voltages, and does not apply to {system.description}. No state "
-            "counts as cohesive or is checked by the flow mismatch iteration, and a cell may hold several."
+            f"The theory of winding cells holds at fixed voltages, and does not apply to {system.description}. No "
+            "state counts as cohesive or is checked by the flow mismatch iteration, and a cell may hold several."
         ]
     lacking = np.flatnonzero(np.isnan(cohesion_bounds(network)))
     if not len(lacking):

@@ -15,10 +15,10 @@ from swingsim._results.start_stability import StartStability
 from swingsim._sampling.intervals import Share
 from swingsim._sampling.samplers import Given, SingleNode, Slice
 from swingsim._sampling.statistics import FATES, Shares, basin_entropy, is_state, slipping_groups
-from swingsim._studies.basins.warnings import basin_warnings
 from swingsim._studies.basins.follow_up import FollowUp
 from swingsim._studies.basins.plan import Plan, checksum
 from swingsim._studies.basins.proven import proof_warnings, proven_variables
+from swingsim._studies.basins.warnings import basin_warnings
 from swingsim._studies.steady.survey import Survey
 
 Variables = dict[str, xr.Variable]
