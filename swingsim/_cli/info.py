@@ -77,7 +77,7 @@ def _scenario(file: str) -> Summary:
     return replace(
         summary,
         title=f"Scenario: {file}",
-        finding=f"A {scenario.kind} study. The network: {description_of(network)}.",
+        finding=f"A study of the kind {scenario.kind}. The network: {description_of(network)}.",
         tables=tables | summary.tables,
         warnings=warnings,
     )

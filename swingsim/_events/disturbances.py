@@ -24,6 +24,8 @@ class Disturbances(NamedTuple):
     load: tuple[tuple[int, complex], ...] = ()  # bus and MVA added
     inner_faults: tuple[InnerFault, ...] = ()
     voltage: tuple[tuple[int, float], ...] = ()  # node and voltage added to its set point
+    shed_load: tuple[tuple[int, float], ...] = ()  # bus and the MW that relays took from it
+    shed_power: tuple[tuple[int, float], ...] = ()  # node and the power that relays added to it
 
 
 def added(amounts: tuple[tuple[int, _Amount], ...], place: int, amount: _Amount) -> tuple[tuple[int, _Amount], ...]:

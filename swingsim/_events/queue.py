@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swingsim._events.disturbances import Disturbances
-from swingsim._events.events import Event, Locate, after, conflict, during, end_of
+from swingsim._events.disturbances import Disturbances, added
+from swingsim._events.events import Event, LoadStep, Locate, PowerStep, after, conflict, during, end_of
 
 
 class Entry(NamedTuple):
@@ -74,3 +74,13 @@ class EventQueue:
             heapq.heappush(self._heap, (end_of(event), False, number, entry))
         else:
             self._settled = after(event, self._settled, self._locate)
+            if entry.cause and isinstance(event, LoadStep | PowerStep):
+                self._count_shed(event)
+
+    def _count_shed(self, step: LoadStep | PowerStep) -> None:
+        """Apart from the net change, in which a timed rise of the same load would hide it."""
+        now, place = self._settled, self._locate(step)
+        if isinstance(step, LoadStep):
+            self._settled = now._replace(shed_load=added(now.shed_load, place, -step.mw))
+        else:
+            self._settled = now._replace(shed_power=added(now.shed_power, place, step.power))

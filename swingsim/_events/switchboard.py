@@ -232,6 +232,7 @@ class Switchboard:
         island = topology.parts(network.fixed, closed) if disturbances.opened else np.zeros(size, np.int64)
         power = running * (network.power + (change := by_place(disturbances.power, size).real))
         before, load = np.maximum([-network.power, -power], 0) * ~network.fixed
+        wanted = np.maximum(before, by_place(disturbances.shed_power, size).real - power) * ~network.fixed
         supplied = np.isin(island, island[(power > 0) | network.fixed])
         # A network that never had a generator, such as oscillators that all turn backwards, has no load to lose.
         supplied |= not (network.fixed | (network.power > 0)).any()
@@ -239,7 +240,7 @@ class Switchboard:
             closed=closed,
             in_service=np.ones(size, bool),
             island=island,
-            load_lost=np.maximum(before, load) - load * supplied,
+            load_lost=np.maximum(wanted, load) - load * supplied,
             load_served=load * supplied,
             change=NetworkChange(
                 coupling_factor=np.tile(closed & sound[topology.start] & sound[topology.end], 2).astype(float),

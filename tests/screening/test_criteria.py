@@ -171,3 +171,17 @@ def test_a_limit_that_is_broken_at_rest_gets_a_warning(detailed):
 def test_bad_criteria(rated_grid, criteria, message):
     with pytest.raises(ss.InputError, match=message):
         ss.screening(rated_grid.structure_preserving(), criteria=criteria)
+
+
+def test_a_window_that_is_longer_than_the_run_is_refused(detailed):
+    with pytest.raises(ss.InputError, match="rocof_window must be at most t_end"):
+        ss.screening(detailed, trips=[(4, 6)], criteria={"max_rocof": 1.0, "rocof_window": 5.0}, t_end=1)
+
+
+def test_a_grid_that_rests_off_its_nominal_frequency_gets_a_warning(rated_grid):
+    network = rated_grid.classical().replace(machine_D=2.0)
+    with pytest.warns(ss.SwingsimWarning) as caught:
+        ss.screening(
+            network.replace(power=network.power + 0.01), trips=[(4, 6)], criteria={"min_frequency": 59}, t_end=1
+        )
+    assert any("the grid runs at 60.3 Hz" in str(one.message) for one in caught)

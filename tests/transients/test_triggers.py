@@ -227,3 +227,8 @@ def test_load_shedding_on_kundurs_system_against_a_stepwise_calculation(referenc
     np.testing.assert_allclose(run["frequency"][-1, :3], speed, atol=3e-3)
     loads = dict(zip(grid.buses.name[grid.loads.bus], grid.loads.power.real, strict=True))
     assert run["load_lost"] == pytest.approx(0.06 * sum(loads[bus] for _, bus in expected))
+
+
+def test_load_that_is_shed_counts_as_lost_where_the_load_has_also_grown(detailed):
+    events = [ss.LoadStep(5, time=0.1, mw=60), ss.LoadShedding(frequency=59.9, share=0.2, buses=[5])]
+    assert ss.simulate(detailed, t_end=2, events=events)["load_lost"] == pytest.approx(0.25)

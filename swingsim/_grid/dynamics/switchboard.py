@@ -145,11 +145,13 @@ class GridSwitchboard(Switchboard):
         before = consumption(self.origin.point).real
         added = by_place(disturbances.load, len(before)).real / self.grid.base_mva
         before, load = np.maximum([before, before + added], 0)
+        shed = by_place(disturbances.shed_load, len(before)).real / self.grid.base_mva
+        wanted = np.maximum(before, (before + added + shed) * (shed > 0))
         served, supplying = load * connectivity.fed, np.ones(len(self.machines), bool)
         supplying[self.machines] = np.isin(self._machine_islands(connectivity), connectivity.island[served > 0])
         return replace(
             condition,
-            load_lost=np.maximum(before, load) - served,
+            load_lost=np.maximum(wanted, load) - served,
             load_served=served,
             supplying=supplying,
             warnings=(*self._impossible(disturbances), *condition.warnings),

@@ -108,7 +108,7 @@ def job_for(network: Network, t_max: float | None, solver: object, early_stop: s
     system = system_of(require_network(network))
     if not system.scales.damped:
         raise InputError(
-            "a basin study needs damping, and no free node has any, so no run would ever settle. Set damping above 0."
+            "this study needs damping, and no free node has any, so no run would ever settle. Set damping above 0."
         )
     t_max = default_t_max(system) if t_max is None else number("t_max", t_max, above=0)
     return Job(system, t_max, require_solver(solver), choice("early_stop", early_stop, EARLY_STOPS), bounds)

@@ -73,6 +73,8 @@ def continuation(
     start = _own_value(network, parameter, followed, at)
     if stop == start:
         raise InputError(f"stop must differ from the network's own {parameter}, which is {start:g} too.")
+    if not isinstance(sampling, Mapping | None):
+        raise InputError(f'sampling must be arguments of basins, such as {{"seed": 1}}, not {sampling!r}.')
     if samples is None and sampling is not None:
         raise InputError("sampling says how to draw the samples, so give samples too.")
     sampled = np.linspace(start, stop, integer("values", values, at_least=2))

@@ -1,6 +1,6 @@
 """The eigenvalues of an operating point, with their participation factors and mode shapes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from swingsim._base.arguments import integer
 from swingsim._base.arrays import Complexes
+from swingsim._base.errors import InputError
 from swingsim._base.limits import require_at_most, require_memory
 from swingsim._base.progress import progress
 from swingsim._equilibria.linearization import Linearization, SwingLinearization, linearize
@@ -51,6 +52,8 @@ def modes(
         [0.1]
     """
     system, count = system_of(require_network(network)), integer("count", count, at_least=1)
+    if not isinstance(sensitivity, Iterable):
+        raise InputError(f'sensitivity must be names of parameters, such as ["damping"], not {sensitivity!r}.')
     names = [sensitivity] if isinstance(sensitivity, str) else list(sensitivity)
     wanted = {name: editor_of(network).named(str(name)) for name in names}
     # Before anything asks for the time scales, which cost a spectrum too.

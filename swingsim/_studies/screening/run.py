@@ -107,6 +107,8 @@ def screening(
         solver = replace(solver, rtol=TOLERANCE, atol=TOLERANCE)
     t_end, seed, base_hz = number("t_end", t_end, above=0), integer("seed", seed), board.system.base_hz
     limits = Criteria.of(criteria, base_hz)
+    if "max_rocof" in limits.limits and limits.rocof_window > t_end:
+        raise InputError(f"criteria: rocof_window must be at most t_end ({t_end:g}), not {limits.rocof_window:g}.")
     if resume and store is None:
         raise InputError("resume continues the screening in a store, so name the store too.")
     if all(given is None for given in (faults, trips, line_faults, generator_trips, contingencies)):
@@ -129,7 +131,7 @@ def screening(
 
     batch = Batch.on(board, steady_start(network).state, t_end, solver, limits)
     stability = StartStability.of(network, batch.state, t_end)
-    warnings = [*stability.warnings(), *_warnings_at_rest(batch), *chosen.warnings]
+    warnings = [*stability.warnings(), *_warnings_at_rest(batch, base_hz), *chosen.warnings]
     warnings += model_warnings(
         board, [event for case in chosen.cases for event in case.events if isinstance(event, Event)]
     )
@@ -157,7 +159,7 @@ def screening(
             return opened.finish(result_of(batch.run_all(cases, team, stored, opened.keep)))
 
 
-def _warnings_at_rest(batch: Batch) -> list[str]:
+def _warnings_at_rest(batch: Batch, base_hz: float | None) -> list[str]:
     """Refuses a limit on what this network cannot show, which would otherwise come to light only after all runs."""
     measured, warnings = batch.at_rest(), []
     for name, limit in batch.criteria.limits.items():
@@ -166,6 +168,8 @@ def _warnings_at_rest(batch: Batch) -> list[str]:
             raise InputError(f"criteria: {name} cannot be measured here. It needs {CRITERIA[name].needs}.")
         if CRITERIA[name].sign * (limit - value) < 0:
             warnings.append(f"With no contingency at all, {name} is {value:.4g} at {place}, and past its limit.")
+        elif name == "min_frequency" and base_hz and abs(value - base_hz) > 0.01:
+            warnings.append(f"With no contingency at all, the grid runs at {value:.4g} Hz, which shifts every nadir.")
     return warnings
 
 

@@ -71,6 +71,8 @@ def _against_limit(case: xr.Dataset) -> str:
     if "assessment" not in case or not (name := case["critical_criterion"].item()):
         return ""
     own = case.sel(criterion=name)
+    if case["assessment"] == "fail" and not own["margin"] < 0:
+        return f", which {OUTCOMES[case['verdict'].item()][0]}"
     value, limit = (f"{own[key].item():.4g} {own['criterion_unit'].item()}".strip() for key in ("measure", "limit"))
     place = f" ({own['worst_place'].item()})" * bool(own["worst_place"].item())
     if own["measure"] == np.inf and name == "max_recovery_time":
