@@ -27,7 +27,7 @@ def race() -> tuple[float, float, float]:
     for turn in range(3):
         for k, own in enumerate((network, network.replace(node_model=Swing()))):
             start = time.process_time()
-            result = ss.basins(own, sampler="single-node", frequency=10.0, samples=SAMPLES // 20, t_max=500, workers=1)
+            result = ss.basins(own, sampler="single-node", frequency=10.0, samples=SAMPLES, t_max=500, workers=1)
             seconds[turn, k] = (time.process_time() - start) / result.sizes["sample"]
             labels[k] = np.nan_to_num(result["winding"].values, nan=0.5)[result["label"].values]
     return *seconds.min(axis=0), float((labels[0] == labels[1]).all(axis=1).mean())
