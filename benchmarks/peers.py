@@ -112,7 +112,7 @@ def race(name: str, untuned: bool, theirs: list[float], reference: np.ndarray) -
     work = workload(name)
     # heyoka is at its best in one call for each batch, to a time at which every run is near its state.
     own = work.head(4096)._replace(t_max=FIXED_TIME, interval=FIXED_TIME) if untuned else work
-    entries = [(contestants.swingsim(work, ours), work), (contestants.heyoka(work, tolerance), own)]
+    entries = [(contestants.swingsim(work, ours), work), (contestants.heyoka(own, tolerance), own)]
     for run, _ in entries:
         run(work.head(1), np.inf)
     trials, start = [], time.process_time()
