@@ -112,14 +112,18 @@ def race(name: str, untuned: bool, theirs: list[float], reference: np.ndarray) -
     work = workload(name)
     # heyoka is at its best in one call for each batch, to a time at which every run is near its state.
     own = work.head(4096)._replace(t_max=FIXED_TIME, interval=FIXED_TIME) if untuned else work
-    entries = [(contestants.swingsim(work, ours), work), (contestants.heyoka(own, tolerance), own)]
+    # Which width suits heyoka depends on the processor.
+    entries = [
+        (contestants.swingsim(work, ours), work),
+        *((contestants.heyoka(own, tolerance, n), own) for n in (4, 8)),
+    ]
     for run, _ in entries:
         run(work.head(1), np.inf)
     trials, start = [], time.process_time()
     while len(trials) < 2 or (len(trials) < 5 and time.process_time() - start < 10):
         trials.append([timed(run, own, spread, reference) for run, own in entries])
-    first, second = map(min, zip(*trials, strict=True))
-    return ours, *first, *second
+    first, *others = map(min, zip(*trials, strict=True))
+    return ours, *first, *min(others)
 
 
 def show_targets(names: list[str]) -> None:
