@@ -3,14 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-examples test-lowest test-pandas lint docs pictures bench clean
+.PHONY: demo test test-cases test-examples test-lowest test-pandas lint docs pictures bench clean
 
 demo: $(VENV)/.with-demo
 	mkdir -p out
 	$(BIN)/swingsim run rts96 --output out/rts96.nc --plot out/rts96.png --force
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --ignore tests/manual/test_examples.py
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --ignore tests/manual/test_examples.py \
+		--ignore-glob '*_cases.py'
+
+# The published grids and the reference cases.
+test-cases: $(VENV)/.with-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/*/test_*_cases.py
 
 # Every example script and every bundled scenario.
 test-examples: $(VENV)/.with-test
