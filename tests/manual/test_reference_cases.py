@@ -17,6 +17,10 @@ CASES = {
     "kundur": ("fault", "trip"),
     "wecc179": ("fault",),
     "infinite-bus": ("trip", "trip-psse"),
+    "late-locking": ("node-18",),
+    "wecc-basins": ("kicks",),
+    "escape": ("first-order", "first-order-rare"),
+    "ring9": ("escape",),
     "conventions": ("fault",),
 }
 
