@@ -74,10 +74,11 @@ def _scenario(file: str) -> Summary:
 
         grid = describe_grid(scenario.network.grid(scenario.document.path.parent))
         tables, warnings = tables | grid.tables, network.notes
+    article = "An" if scenario.kind[0] in "aeiou" else "A"
     return replace(
         summary,
         title=f"Scenario: {file}",
-        finding=f"A study of the kind {scenario.kind}. The network: {description_of(network)}.",
+        finding=f"{article} {scenario.kind} study. The network: {description_of(network)}.",
         tables=tables | summary.tables,
         warnings=warnings,
     )
