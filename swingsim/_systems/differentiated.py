@@ -11,6 +11,7 @@ from swingsim._base.arrays import Array, Floats, Ints, generic_vector
 from swingsim._base.compile_cache import compiled
 from swingsim._base.errors import InputError
 from swingsim._base.jax_setup import in_float64
+from swingsim._systems.linear import column_colours
 from swingsim._systems.scales import SpectralScales
 from swingsim._systems.system import Equations, System
 
@@ -79,10 +80,7 @@ class DifferentiatedSystem(System):
     def _pattern(self) -> tuple[Ints, Ints, Ints]:
         """The entries of the Jacobian, and a colour for each column such that those of a colour share no row."""
         neighbours, node = self._neighbours(), self.layout.node[self.moves]
-        conflicts, shade = csr_array(neighbours.T @ neighbours), np.full(self.layout.nodes, -1)
-        for one in range(len(shade)):
-            taken = shade[conflicts.indices[conflicts.indptr[one] : conflicts.indptr[one + 1]]]
-            shade[one] = np.setdiff1d(np.arange(len(taken)), taken)[0]
+        shade = column_colours(neighbours)
         order = np.argsort(node, kind="stable")
         rank = np.empty_like(node)
         rank[order] = np.arange(len(node)) - np.searchsorted(node[order], node[order])

@@ -63,3 +63,12 @@ def factorize(matrix: np.ndarray | sparray) -> Solve | None:
         return splu(columns, diag_pivot_thresh=0.1).solve
     except RuntimeError:
         return None
+
+
+def column_colours(pattern: csr_array) -> Ints:
+    """A colour for each column of a pattern with a full diagonal, such that those of a colour share no row."""
+    conflicts, colour = csr_array(pattern.T @ pattern), np.full(pattern.shape[1], -1)
+    for one in range(len(colour)):
+        taken = colour[conflicts.indices[conflicts.indptr[one] : conflicts.indptr[one + 1]]]
+        colour[one] = np.setdiff1d(np.arange(len(taken)), taken)[0]
+    return colour

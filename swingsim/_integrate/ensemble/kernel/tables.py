@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from swingsim._base.arrays import Ints
 from swingsim._integrate.ensemble.kernel.tile import Model, Pattern
 from swingsim._network.parameters import Parameters
+from swingsim._systems.linear import column_colours
 
 NO_PATTERN = Pattern._make([0] * len(Pattern._fields))
 
@@ -90,10 +91,7 @@ def neighbours(model: Model) -> csr_array:
 
 def with_colours(pattern: Pattern, dependence: csr_array) -> Pattern:
     """For a Jacobian with the entries `dependence`, among them its whole diagonal."""
-    conflicts, colour = csr_array(dependence.T @ dependence), np.full(dependence.shape[0], -1)
-    for one in range(len(colour)):
-        taken = colour[conflicts.indices[conflicts.indptr[one] : conflicts.indptr[one + 1]]]
-        colour[one] = np.setdiff1d(np.arange(len(taken)), taken)[0]
+    colour = column_colours(dependence)
     slopes = np.flatnonzero(dependence[pattern.row, pattern.column]) if pattern.entries else np.zeros(0, np.int64)
     slopes = slopes[np.argsort(colour[pattern.column[slopes]], kind="stable")]
     first = np.searchsorted(colour[pattern.column[slopes]], np.arange(colour.max() + 2))
